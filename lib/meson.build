@@ -1,0 +1,1 @@
+lib_include = include_directories('.')

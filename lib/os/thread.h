@@ -1,0 +1,28 @@
+/* Identities of threads, signal masks, and gleaner's own threads. */
+#pragma once
+
+#include "base/bits.h"
+
+int os_pid(void);
+int os_tid(void);
+bool os_thread_exists(int tid);
+unsigned os_cpu_count(void);
+
+/* Blocks every signal, libc's own too, and returns the mask to restore. */
+uint64_t os_block_signals(void);
+void os_restore_signals(uint64_t mask);
+
+/* A worker is a thread that libc does not know: starting one takes none of libc's locks, and the host stays
+ * single-threaded in libc's eyes. It blocks all signals and has a descriptor table of its own, at first
+ * empty. Of libc it may use only errno, the clocks and the string functions. */
+enum { OS_MAX_WORKERS = 64 };
+
+/* Starting and joining need the caller's own exclusion. The slot must be unused or joined. */
+bool os_worker_start(unsigned slot, void (*function)(void *), void *argument);
+/* Waits until the kernel no longer counts the thread. Does nothing for an unused slot. */
+void os_worker_join(unsigned slot);
+void os_workers_forget(void);
+
+bool os_on_worker(void);
+/* True from before the thread first runs until it has been joined. */
+bool os_is_worker(int tid);

@@ -1,0 +1,42 @@
+/* Write tracking: which pages has the host written since they were last scanned?
+ *
+ * TRACK-SOUND: a page that was not provably armed, from before its last scan until now, is reported.
+ *
+ * One thread, the worker that runs the cycle, makes all calls but will_write and after_fork_in_child. */
+#pragma once
+
+#include "base/options.h"
+#include "base/bits.h"
+
+struct tracker {
+  const char *name;
+
+  /* Takes what the tracker needs, and proves by a trial that it works. Lasts until close. */
+  bool (*open)(void);
+  void (*close)(void);
+
+  /* Reports the pages of a mapped range of the heap that may hold data and are not armed: at first all, later
+   * those written. With `arm` it arms them before it reports them. False if tracking has failed. */
+  bool (*collect_heap)(struct range range, bool arm, range_visitor *visit, void *context);
+
+  /* Ends tracking in a mapped range of the heap, so that writes are cheap again. */
+  void (*disarm_heap)(struct range range);
+
+  /* With the world stopped: asks to track a whole private mapping. False if it will not be. May be NULL. */
+  bool (*watch_root)(struct range mapping);
+  /* As collect_heap, for part of a watched mapping that may have been moved or replaced since. */
+  bool (*collect_root)(struct range range, bool arm, range_visitor *visit, void *context);
+  /* Ends tracking of all watched mappings. */
+  void (*forget_roots)(void);
+
+  /* A hint from a host thread during marking: this range of the heap is about to be written. */
+  void (*will_write)(struct range range);
+
+  /* The child has no worker, and must run as if nothing were armed. May be NULL. */
+  void (*after_fork_in_child)(void);
+};
+
+extern const struct tracker tracker_userfaultfd, tracker_mprotect;
+
+/* Opens the chosen tracker, or for TRACKER_AUTO the first that works. NULL means marking in one stop. */
+const struct tracker *tracker_open(enum tracker_choice choice);
