@@ -1,7 +1,7 @@
 /* The options. One table declares them; the environment, the command's flags and --help all use it. */
 #pragma once
 
-#include "base/text.h"
+#include "base/value.h"
 
 enum mode { MODE_RECLAIM, MODE_IGNORE_FREE, MODE_AUDIT };
 enum tracker_choice { TRACKER_AUTO, TRACKER_USERFAULTFD, TRACKER_MPROTECT, TRACKER_NONE };
@@ -11,12 +11,12 @@ enum on_doubt { ON_DOUBT_SUSPEND, ON_DOUBT_CONTINUE };
 enum { TRACE_GC = 1, TRACE_PACER = 2 };
 
 #define GROWTH_OFF UINT64_MAX
-enum { OPTION_PATH_BYTES = 4096 };
+enum { OPTION_PATH_BYTES = 4096, OPTION_COMPLAINT_BYTES = 512 };
 
 struct options {
   enum mode mode;
-  uint64_t growth_percent; /* or GROWTH_OFF */
-  uint64_t pause_goal_ns;
+  uint64_t growth_percent; /* at most a million, or GROWTH_OFF */
+  uint64_t pause_goal_ns;  /* never zero */
   enum tracker_choice tracker;
   enum scan_choice scan;
   enum pointer_forms pointers;
@@ -24,7 +24,7 @@ struct options {
   unsigned trace;        /* TRACE_ bits */
   uint64_t stress_bytes; /* 0: off */
   bool verify;
-  const char *log_path;   /* NULL: standard error. Points into the text that was parsed. */
+  const char *log_path;   /* NULL: standard error. Valid until this option is next parsed. */
   const char *stats_path; /* NULL: none. Likewise. */
 };
 
@@ -36,3 +36,37 @@ bool options_read_environment(struct options *options, char *const *environment,
                               void (*complain)(const char *line));
 
 const char *options_mode_name(enum mode mode);
+
+/* A row of the table. */
+struct option_spec {
+  const char *name;        /* in capitals, without GLEANER_ */
+  const char *placeholder; /* what stands for the value in --help */
+  const char *meaning;
+  /* What is accepted, the default first: names that end in NULL, or else a description. */
+  const char *const *choices;
+  const char *values;
+  const char *const *planned_choices;
+  bool is_switch; /* as a flag it needs no value */
+  bool is_file;
+  /* NULL for an option that is planned but not built. Changes nothing if it returns false. */
+  bool (*apply)(struct options *options, struct value value);
+};
+
+/* Ends with a row that has no name. */
+extern const struct option_spec OPTION_TABLE[];
+
+/* An option is GLEANER_PAUSE_GOAL in the environment and --pause-goal as a flag. */
+enum option_spelling { OPTION_AS_VARIABLE, OPTION_AS_FLAG };
+
+void option_add_name(struct text *text, const struct option_spec *spec, enum option_spelling spelling);
+void option_add_values(struct text *text, const struct option_spec *spec);
+
+/* The next two explain a failure in `complaint`. */
+
+/* By its name without the prefix. NULL if it is unknown or not built. */
+const struct option_spec *option_find(struct value name, enum option_spelling spelling,
+                                      struct text *complaint);
+
+/* An empty value changes nothing, as if the variable were not set. */
+bool option_set(struct options *options, const struct option_spec *spec, const char *text,
+                enum option_spelling spelling, struct text *complaint);

@@ -1,0 +1,170 @@
+/* The table of options: their names, defaults, values and meanings. */
+#include "base/bits.h"
+#include "base/options.h"
+
+#include <string.h>
+
+#define MOST_GROWTH_PERCENT 1000000
+#define MOST_PAUSE_GOAL_NS (3600 * SECOND_NS)
+
+/* Each in the order of its enum. */
+static const char *const MODES[] = {"reclaim", "ignore-free", "audit", NULL};
+static const char *const TRACKERS[] = {"auto", "userfaultfd", "mprotect", "none", NULL};
+static const char *const KERNELS[] = {"auto", "avx512", "avx2", "scalar", NULL};
+static const char *const POINTER_FORMS[] = {"any", "aligned", NULL};
+static const char *const DOUBT_POLICIES[] = {"suspend", "continue", NULL};
+static const char *const TRACES[] = {"gc", "pacer", NULL};
+
+static const char *const PLANNED_MODES[] = {"leaks", NULL};
+static const char *const PLANNED_TRACKERS[] = {"soft-dirty", "barrier", NULL};
+static const char *const NOTHING[] = {"off", "none", NULL};
+
+struct options options_default(void) {
+  return (struct options){.growth_percent = 100, .pause_goal_ns = MILLISECOND_NS};
+}
+
+const char *options_mode_name(enum mode mode) {
+  return MODES[mode];
+}
+
+#define DEFINE_APPLY_CHOICE(field, names)                                                                    \
+  static bool apply_##field(struct options *options, struct value value) {                                   \
+    int index = value_choice(value, names);                                                                  \
+    if (index >= 0) options->field = (unsigned)index;                                                        \
+    return index >= 0;                                                                                       \
+  }
+
+DEFINE_APPLY_CHOICE(mode, MODES)
+DEFINE_APPLY_CHOICE(tracker, TRACKERS)
+DEFINE_APPLY_CHOICE(scan, KERNELS)
+DEFINE_APPLY_CHOICE(pointers, POINTER_FORMS)
+DEFINE_APPLY_CHOICE(on_doubt, DOUBT_POLICIES)
+
+static bool apply_growth(struct options *options, struct value value) {
+  uint64_t percent = GROWTH_OFF;
+  if (!value_is(value, "off") && (!value_parse_percent(value, &percent) || percent > MOST_GROWTH_PERCENT))
+    return false;
+  options->growth_percent = percent;
+  return true;
+}
+
+static bool apply_pause_goal(struct options *options, struct value value) {
+  uint64_t ns = 0;
+  if (!value_parse_duration(value, &ns) || ns > MOST_PAUSE_GOAL_NS) return false;
+  options->pause_goal_ns = max_size(ns, 1);
+  return true;
+}
+
+static bool apply_trace(struct options *options, struct value value) {
+  if (value_choice(value, NOTHING) < 0) return value_parse_set(value, TRACES, &options->trace);
+  options->trace = 0;
+  return true;
+}
+
+static bool apply_stress(struct options *options, struct value value) {
+  if (value_choice(value, NOTHING) < 0) return value_parse_size(value, &options->stress_bytes);
+  options->stress_bytes = 0;
+  return true;
+}
+
+static bool apply_verify(struct options *options, struct value value) {
+  return value_parse_switch(value, &options->verify);
+}
+
+/* A trimmed name needs a copy to end in NUL. Static storage costs no page until a name is given. */
+static bool apply_file(const char **path, char *storage, struct value value, bool is_default) {
+  if (value.length >= OPTION_PATH_BYTES) return false;
+  memcpy(storage, value.start, value.length);
+  storage[value.length] = '\0';
+  *path = is_default ? NULL : storage;
+  return true;
+}
+
+static bool apply_log(struct options *options, struct value value) {
+  static char storage[OPTION_PATH_BYTES];
+  return apply_file(&options->log_path, storage, value, value_is(value, "stderr"));
+}
+
+static bool apply_stats(struct options *options, struct value value) {
+  static char storage[OPTION_PATH_BYTES];
+  return apply_file(&options->stats_path, storage, value, value_choice(value, NOTHING) >= 0);
+}
+
+const struct option_spec OPTION_TABLE[] = {
+    {.name = "MODE",
+     .placeholder = "MODE",
+     .meaning = "reclaim frees at once and collects what leaks; ignore-free leaves everything to the "
+                "collector; audit only counts what reclaim would collect.",
+     .choices = MODES,
+     .planned_choices = PLANNED_MODES,
+     .apply = apply_mode},
+    {.name = "GROWTH_PERCENT",
+     .placeholder = "N",
+     .meaning = "How much the heap grows between cycles. More costs memory and saves time.",
+     .values = "100, another whole number up to 1000000, or off",
+     .apply = apply_growth},
+    {.name = "PAUSE_GOAL",
+     .placeholder = "TIME",
+     .meaning = "The longest stop that a cycle aims for.",
+     .values = "1ms, or another time up to an hour with its unit: ns, us, ms, s or min",
+     .apply = apply_pause_goal},
+    {.name = "TRACKER",
+     .placeholder = "NAME",
+     .meaning = "How writes during marking are found. none marks in one stop; auto never picks mprotect.",
+     .choices = TRACKERS,
+     .planned_choices = PLANNED_TRACKERS,
+     .apply = apply_tracker},
+    {.name = "SCAN",
+     .placeholder = "KERNEL",
+     .meaning = "The scan kernel. auto picks the widest that the processor has.",
+     .choices = KERNELS,
+     .apply = apply_scan},
+    {.name = "POINTERS",
+     .placeholder = "FORMS",
+     .meaning = "any also sees tagged and unaligned pointers.",
+     .choices = POINTER_FORMS,
+     .apply = apply_pointers},
+    {.name = "ON_DOUBT",
+     .placeholder = "ACTION",
+     .meaning = "Whether reclaiming stops when the roots may be incomplete.",
+     .choices = DOUBT_POLICIES,
+     .apply = apply_on_doubt},
+    {.name = "TRACE",
+     .placeholder = "LIST",
+     .meaning = "A line for each cycle, about its phases (gc) or its pacing (pacer).",
+     .values = "none, gc, pacer or gc,pacer",
+     .apply = apply_trace},
+    {.name = "LOG",
+     .placeholder = "FILE",
+     .meaning = "Where messages go. %p in the name is the process id.",
+     .values = "stderr, or a file name shorter than 4096 bytes",
+     .is_file = true,
+     .apply = apply_log},
+    {.name = "STATS",
+     .placeholder = "FILE",
+     .meaning = "Where the counters go, as JSON, when the process exits. %p in the name is the process id.",
+     .values = "none, or a file name shorter than 4096 bytes",
+     .is_file = true,
+     .apply = apply_stats},
+    {.name = "STRESS",
+     .placeholder = "SIZE",
+     .meaning = "For testing: a cycle after each such amount allocated, freed or not. There is no probation, "
+                "and reclaimed blocks are poisoned.",
+     .values = "off, or a size such as 65536, 16M, 16MiB, 16MB or 1.5G",
+     .apply = apply_stress},
+    {.name = "VERIFY",
+     .placeholder = "0|1",
+     .meaning = "For testing: check each concurrent mark against a plain one with the world stopped.",
+     .values = "0 or 1",
+     .is_switch = true,
+     .apply = apply_verify},
+
+    /* Reserved. Whoever sets one is told that it has no effect. */
+    {.name = "MEMORY_LIMIT"},
+    {.name = "HEAP_HARD_LIMIT"},
+    {.name = "CGROUP"},
+    {.name = "ROOTS"},
+    {.name = "PROFILE"},
+    {.name = "TIMELINE"},
+    {.name = NULL},
+};
