@@ -1,12 +1,24 @@
-project('gleaner', 'c', 'cpp',
+project('gleaner', 'c',
   version: '0.1.0',
   license: 'MIT',
   meson_version: '>=1.0',
   default_options: ['c_std=gnu17', 'cpp_std=c++17', 'optimization=2', 'debug=true', 'warning_level=2'],
 )
 
+fs = import('fs')
 cc = meson.get_compiler('c')
+
+# Only tests and benchmarks are written in C++; the product builds without a compiler for it.
+cpp_required = get_option('tests').enabled() or get_option('benchmarks').enabled()
+have_cpp = add_languages('cpp', native: false, required: cpp_required)
+
 add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', language: 'c')
 add_project_arguments('-DGLEANER_CHECKS=@0@'.format(get_option('checks')), language: ['c', 'cpp'])
 
 subdir('lib')
+if fs.exists('preload/meson.build')
+  subdir('preload')
+endif
+if have_cpp
+  subdir('tests')
+endif

@@ -1,0 +1,9 @@
+# Units and simulations, with cmocka. NAME is built from NAME_test.c.
+
+unit_tests = [
+]
+
+foreach name : unit_tests
+  program = executable(name + '_test', name + '_test.c', dependencies: [gleaner_core_dep, cmocka_dep])
+  test(name, program, suite: 'unit', timeout: 120)
+endforeach
