@@ -15,4 +15,8 @@ test_env = environment({
   'PYTHONDONTWRITEBYTECODE': '1',
 })
 
-subdir('unit')
+foreach folder : ['unit', 'command', 'structure', 'workloads', 'stress', 'hazards', 'software', 'fuzz']
+  if fs.exists(folder / 'meson.build')
+    subdir(folder)
+  endif
+endforeach
