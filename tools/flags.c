@@ -1,0 +1,137 @@
+/* The options as flags: reading them into the environment, and describing them. */
+#include "flags.h"
+
+#include "config.h"
+#include "output_file.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { NAME_BYTES = 64, HELP_INDENT = 6, HELP_COLUMNS = 80 };
+
+static void print_wrapped(const char *words) {
+  while (*words) {
+    size_t length = strlen(words);
+    if (length > HELP_COLUMNS - HELP_INDENT) {
+      const char *blank = memrchr(words, ' ', HELP_COLUMNS - HELP_INDENT + 1);
+      if (blank) length = (size_t)(blank - words);
+    }
+    printf("%*s%.*s\n", HELP_INDENT, "", (int)length, words);
+    words += length + (words[length] == ' ');
+  }
+}
+
+void flags_print_options(void) {
+  puts("\nOptions, each also an environment variable. The first value is the default.");
+  for (const struct option_spec *spec = OPTION_TABLE; spec->name; spec++) {
+    if (!spec->apply) continue;
+    char line[OPTION_COMPLAINT_BYTES];
+    struct text text = text_in(line, sizeof line);
+    option_add_name(&text, spec, OPTION_AS_FLAG);
+    text_add(&text, spec->is_switch ? "[=%s], " : " %s, ", spec->placeholder);
+    option_add_name(&text, spec, OPTION_AS_VARIABLE);
+    printf("  %s\n", line);
+    print_wrapped(spec->meaning);
+
+    text = text_in(line, sizeof line);
+    text_add(&text, "Values: ");
+    option_add_values(&text, spec);
+    print_wrapped(line);
+  }
+}
+
+bool flags_is_help(const char *word) {
+  return strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+}
+
+void flags_answer_help(const struct subcommand *subcommand) {
+  printf("Usage: gleaner %s [options] -- PROGRAM [ARGUMENT...]\n\n%s", subcommand->name,
+         subcommand->description);
+  flags_print_options();
+  command_finish_output();
+}
+
+void flags_answer_version(const char *word) {
+  if (strcmp(word, "--version") != 0 && strcmp(word, "-V") != 0) return;
+  puts("gleaner " GLEANER_VERSION);
+  command_finish_output();
+}
+
+/* Whether the word after a flag is its value. In `--verify true`, with nothing after it, true is the program.
+ */
+static bool is_value_of(const struct option_spec *spec, char **rest) {
+  if (!rest[0] || strncmp(rest[0], "--", 2) == 0) return false;
+  bool on = false;
+  return !spec->is_switch || (rest[1] && value_parse_switch(value_from(rest[0]), &on));
+}
+
+static void set_option_variable(const struct option_spec *spec, const char *value) {
+  char name[NAME_BYTES];
+  struct text text = text_in(name, sizeof name);
+  option_add_name(&text, spec, OPTION_AS_VARIABLE);
+  command_set_variable(name, value);
+}
+
+/* Returns the words after the flag and its value. */
+static char **read_flag(char **arguments) {
+  const char *flag = *arguments++;
+  if (flag[1] != '-')
+    command_fail(STATUS_USAGE, "%s is not an option. Options begin with two dashes; --help lists them.",
+                 flag);
+
+  char line[OPTION_COMPLAINT_BYTES];
+  struct text complaint = text_in(line, sizeof line);
+  const char *name = flag + 2, *end = strchrnul(name, '=');
+  const struct option_spec *spec =
+      option_find((struct value){name, (size_t)(end - name)}, OPTION_AS_FLAG, &complaint);
+  if (!spec) command_fail(STATUS_USAGE, "%s", line);
+
+  const char *value = spec->is_switch ? "1" : "";
+  if (*end)
+    value = end + 1;
+  else if (is_value_of(spec, arguments))
+    value = *arguments++;
+  if (!value_from(value).length) {
+    option_add_values(&complaint, spec);
+    command_fail(STATUS_USAGE, "%.*s needs a value: %s.", (int)(end - flag), flag, line);
+  }
+
+  struct options trial = options_default();
+  if (!option_set(&trial, spec, value, OPTION_AS_FLAG, &complaint)) command_fail(STATUS_USAGE, "%s", line);
+  set_option_variable(spec, value);
+  return arguments;
+}
+
+static void complain(const char *line) {
+  command_warn("%s", line);
+}
+
+/* The program's children read the variable too, perhaps in another directory. */
+static void anchor_file(const char *variable, const char *path) {
+  if (!path) return;
+  char *absolute = output_file_prepare(path);
+  command_set_variable(variable, absolute);
+  free(absolute);
+}
+
+char **flags_read(const struct subcommand *subcommand, char **arguments, struct options *options) {
+  while (*arguments && arguments[0][0] == '-') {
+    if (strcmp(*arguments, "--") == 0) {
+      arguments++;
+      break;
+    }
+    if (flags_is_help(*arguments)) flags_answer_help(subcommand);
+    flags_answer_version(*arguments);
+    arguments = read_flag(arguments);
+  }
+  *options = options_default();
+  if (!options_read_environment(options, environ, complain)) exit(STATUS_USAGE);
+  if (!*arguments)
+    command_fail(STATUS_USAGE, "no program to run. Usage: gleaner %s [options] -- PROGRAM [ARGUMENT...]",
+                 subcommand->name);
+  anchor_file("GLEANER_LOG", options->log_path);
+  anchor_file("GLEANER_STATS", options->stats_path);
+  return arguments;
+}

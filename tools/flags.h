@@ -1,0 +1,16 @@
+/* The options as flags: reading them into the environment, and describing them. */
+#pragma once
+
+#include "base/options.h"
+#include "command.h"
+
+/* Turns the leading flags into GLEANER_ variables and checks all of those, inherited ones too. File names
+ * become absolute. Returns the program and its arguments. A mistake, or --help, ends the command. */
+char **flags_read(const struct subcommand *subcommand, char **arguments, struct options *options);
+
+bool flags_is_help(const char *word);
+void flags_print_options(void);
+_Noreturn void flags_answer_help(const struct subcommand *subcommand);
+
+/* Ends the command if the word asks for the version. */
+void flags_answer_version(const char *word);

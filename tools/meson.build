@@ -1,0 +1,32 @@
+# The `gleaner` command.
+
+# A relative way from the command to the library lets an installation be moved as a whole.
+libdir_from_bindir = get_option('prefix') / get_option('libdir')
+if not fs.is_absolute(get_option('bindir')) and not fs.is_absolute(get_option('libdir'))
+  libdir_from_bindir = get_option('libdir')
+  foreach level : get_option('bindir').split('/')
+    libdir_from_bindir = '..' / libdir_from_bindir
+  endforeach
+endif
+
+command_config = configuration_data()
+command_config.set_quoted('GLEANER_VERSION', meson.project_version())
+command_config.set_quoted('LIBDIR_FROM_BINDIR', libdir_from_bindir)
+configure_file(output: 'config.h', configuration: command_config)
+
+gleaner_command = executable('gleaner',
+  'audit.c',
+  'audit_findings.c',
+  'child.c',
+  'command.c',
+  'flags.c',
+  'library.c',
+  'main.c',
+  'output_file.c',
+  'program.c',
+  'run.c',
+  include_directories: lib_include,
+  link_with: gleaner_base,
+  dependencies: dependency('jansson'),
+  install: true,
+)

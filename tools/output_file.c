@@ -1,0 +1,53 @@
+/* Names of files that the library will write, in which %p is the process id. */
+#include "output_file.h"
+
+#include "command.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+char *output_file_for_pid(const char *pattern, long long pid) {
+  char *name = command_format("%s", pattern);
+  for (const char *mark = strstr(name, "%p"); mark; mark = strstr(name, "%p")) {
+    char *expanded = command_format("%.*s%lld%s", (int)(mark - name), name, pid, mark + 2);
+    free(name);
+    name = expanded;
+  }
+  return name;
+}
+
+/* Returns 0 or the error number, and leaves the file as it was. */
+static int try_writing(const char *name) {
+  struct stat status;
+  if (stat(name, &status) == 0) {
+    if (S_ISDIR(status.st_mode)) return EISDIR;
+    return access(name, W_OK) == 0 ? 0 : errno;
+  }
+  int descriptor = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+  if (descriptor < 0) return errno == EEXIST ? 0 : errno; /* a link to a file yet to be made */
+  close(descriptor);
+  unlink(name);
+  return 0;
+}
+
+char *output_file_prepare(const char *pattern) {
+  char *name = output_file_for_pid(pattern, getpid());
+  int error = try_writing(name);
+  free(name);
+  if (error)
+    command_fail(STATUS_USAGE, "cannot write %s: %s. Name a file in a directory that exists and is writable.",
+                 pattern, strerror(error));
+  if (pattern[0] == '/') return command_format("%s", pattern);
+
+  char *directory = get_current_dir_name();
+  if (!directory)
+    command_fail(STATUS_USAGE, "cannot find the current directory: %s. Give %s as an absolute name.",
+                 strerror(errno), pattern);
+  char *absolute = command_format("%s/%s", directory, pattern);
+  free(directory);
+  return absolute;
+}
