@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import select
 import shlex
 import signal
@@ -22,6 +23,7 @@ SOURCE = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("TEST_BUILD_DIR", SOURCE / "build")).resolve()
 PRELOAD = BUILD / "preload" / "libgleaner-preload.so"
 COMMAND = BUILD / "tools" / "gleaner"
+WORKLOADS = SOURCE / "tests" / "workloads"
 TRACKERS = ("userfaultfd", "mprotect", "none")
 MODES = ("reclaim", "ignore-free")
 
@@ -248,6 +250,26 @@ def run(command: Command, options: Options | None = None, **settings: Any) -> Re
     """Runs a program to its end. The arguments are those of Process."""
     with Process(command, options, **settings) as process:
         return process.wait()
+
+
+class BindingLog(tempfile.TemporaryDirectory[str]):
+    """The loader's own account of where it found malloc, for programs run with `environment`."""
+
+    def __enter__(self) -> BindingLog:  # type: ignore[override]
+        self.environment = {"LD_DEBUG": "bindings", "LD_DEBUG_OUTPUT": f"{self.name}/bindings"}
+        return self
+
+    def malloc_providers(self) -> set[str]:
+        """The file names of the libraries to which malloc was bound."""
+        binding = re.compile(r"binding file (.+) \[\d+\] to (.+\.so[.\d]*) \[\d+\]: normal symbol `malloc'")
+        logs = (path.read_text(errors="replace") for path in Path(self.name).iterdir())
+        return {Path(provider).name for log in logs for _, provider in binding.findall(log)}
+
+
+def workloads() -> dict[str, list[str]]:
+    """Commands by name, to be run in WORKLOADS."""
+    rows = (line.split("\t") for line in (WORKLOADS / "commands.tsv").read_text().splitlines())
+    return {name: shlex.split(command) for name, command in rows}
 
 
 def free_port() -> int:

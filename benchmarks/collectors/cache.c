@@ -1,0 +1,62 @@
+/* Cache: 512 MiB live in chains of sixteen 64-byte cells, replaced at random five times over. It reports the
+ * longest that one replacement took. As cache.go. */
+#include "memory.h"
+
+#include <inttypes.h>
+#include <time.h>
+
+enum { CHAIN_BITS = 19, CHAINS = 1 << CHAIN_BITS, CELLS_PER_CHAIN = 16, TURNOVERS = 5 };
+
+struct cell {
+  struct cell *next;
+  uint64_t payload[7];
+};
+
+static struct cell *build_chain(uint64_t key) {
+  struct cell *head = NULL;
+  for (uint64_t i = 0; i < CELLS_PER_CHAIN; i++) {
+    struct cell *cell = memory_allocate(sizeof *cell);
+    *cell = (struct cell){.next = head, .payload = {key + i}};
+    head = cell;
+  }
+  return head;
+}
+
+static void release_chain(struct cell *cell) {
+  while (cell) {
+    struct cell *next = cell->next;
+    free(cell);
+    cell = next;
+  }
+}
+
+static double now_ms(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return (double)now.tv_sec * 1e3 + (double)now.tv_nsec / 1e6;
+}
+
+int main(void) {
+  memory_start();
+  struct cell **table = memory_allocate(sizeof(struct cell *[CHAINS]));
+  for (uint64_t i = 0; i < CHAINS; i++) table[i] = build_chain(i);
+
+  uint64_t random = 1;
+  double worst_ms = 0, last_ms = now_ms();
+  for (uint64_t key = 0; key < (uint64_t)TURNOVERS * CHAINS; key++) {
+    random = random * 6364136223846793005U + 1442695040888963407U;
+    struct cell **entry = &table[random >> (64 - CHAIN_BITS)];
+    if (MEMORY_IS_FREED) release_chain(*entry);
+    *entry = build_chain(key);
+    double time_ms = now_ms();
+    if (time_ms - last_ms > worst_ms) worst_ms = time_ms - last_ms;
+    last_ms = time_ms;
+  }
+
+  uint64_t sum = 0;
+  for (size_t i = 0; i < CHAINS; i++)
+    for (const struct cell *cell = table[i]; cell; cell = cell->next) sum += cell->payload[0];
+  printf("sum: %" PRIu64 "\n", sum);
+  fprintf(stderr, "worst stall: %.3f ms\n", worst_ms);
+  return 0;
+}

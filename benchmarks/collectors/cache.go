@@ -1,0 +1,53 @@
+// Cache: 512 MiB live in chains of sixteen 64-byte cells, replaced at random five times over. It reports the
+// longest that one replacement took. As cache.c.
+package main
+
+import (
+	"fmt"
+	"os"
+	"time"
+)
+
+const chainBits, cellsPerChain, turnovers = 19, 16, 5
+const chains = 1 << chainBits
+
+type cell struct {
+	next    *cell
+	payload [7]uint64
+}
+
+func buildChain(key uint64) (head *cell) {
+	for i := uint64(0); i < cellsPerChain; i++ {
+		head = &cell{next: head, payload: [7]uint64{key + i}}
+	}
+	return head
+}
+
+func main() {
+	table := make([]*cell, chains)
+	for i := range table {
+		table[i] = buildChain(uint64(i))
+	}
+
+	random := uint64(1)
+	start := time.Now()
+	var worst, last time.Duration
+	for key := uint64(0); key < turnovers*chains; key++ {
+		random = random*6364136223846793005 + 1442695040888963407
+		table[random>>(64-chainBits)] = buildChain(key)
+		now := time.Since(start)
+		if now-last > worst {
+			worst = now - last
+		}
+		last = now
+	}
+
+	sum := uint64(0)
+	for _, link := range table {
+		for ; link != nil; link = link.next {
+			sum += link.payload[0]
+		}
+	}
+	fmt.Printf("sum: %d\n", sum)
+	fmt.Fprintf(os.Stderr, "worst stall: %.3f ms\n", worst.Seconds()*1e3)
+}

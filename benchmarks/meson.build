@@ -1,0 +1,31 @@
+# The benchmarks. run.py runs them, and finds the small ones by the prefix of their names.
+
+benchmark_dep = dependency('benchmark', required: get_option('benchmarks'))
+boehm_dep = dependency('bdw-gc', required: get_option('benchmarks'))
+if not benchmark_dep.found() or not boehm_dep.found()
+  subdir_done()
+endif
+
+# Files in micro/ that call the library's modules, and are run once.
+linked_benchmarks = [
+]
+
+# Files in micro/ that call malloc, and are run under each allocator.
+preloaded_benchmarks = [
+  'allocation.cc',
+]
+
+foreach file : linked_benchmarks
+  executable('linked_' + fs.stem(file), 'micro' / file, dependencies: [gleaner_core_dep, benchmark_dep])
+endforeach
+
+foreach file : preloaded_benchmarks
+  executable('preloaded_' + fs.stem(file), 'micro' / file, dependencies: [benchmark_dep, dependency('threads')])
+endforeach
+
+foreach name : ['trees', 'cache']
+  source = 'collectors' / name + '.c'
+  executable(name + '_malloc', source)
+  executable(name + '_free', source, c_args: '-DWITH_FREE')
+  executable(name + '_boehm', source, c_args: '-DWITH_BOEHM', dependencies: boehm_dep)
+endforeach
