@@ -12,6 +12,10 @@ ALWAYS_INLINE void cpu_relax(void) {
   _mm_pause();
 }
 
+ALWAYS_INLINE uint64_t cpu_ticks(void) {
+  return __builtin_ia32_rdtsc();
+}
+
 /* One bit for each of 16 bytes: whether it equals `value`. */
 ALWAYS_INLINE unsigned cpu_bytes_equal(const void *bytes, uint8_t value) {
   return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_loadu_si128(bytes), _mm_set1_epi8((char)value)));

@@ -12,6 +12,9 @@ const struct region *meta_region(void);
 void *meta_alloc(size_t bytes);
 void meta_free(void *memory, size_t bytes);
 
+/* Returns freed memory to the system. */
+void meta_trim(void);
+
 /* Makes room in an array for one element more than `count`. False, with nothing changed, if memory is short. */
 bool meta_grow_array(void *array_pointer, size_t *capacity, size_t count, size_t element_bytes);
 

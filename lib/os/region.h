@@ -26,3 +26,6 @@ uintptr_t region_grow(struct region *region, size_t bytes);
 
 /* For a flat table: makes the first `bytes` of the region usable, with no gap. */
 bool region_ensure(struct region *region, size_t bytes);
+
+/* Unmaps what the last region_grow mapped, which nothing has used. */
+void region_undo_growth(struct region *region, size_t bytes);

@@ -24,5 +24,18 @@ void os_worker_join(unsigned slot);
 void os_workers_forget(void);
 
 bool os_on_worker(void);
-/* True from before the thread first runs until it has been joined. */
+/* True from before the thread first runs until it is all but gone. Its id may then be given to another. */
 bool os_is_worker(int tid);
+
+/* Runs `function` on a stack of gleaner's with all signals blocked, so that it needs little of the host's
+ * stack and leaves no pointers there. */
+enum { OS_STACK_BYTES = 64 * 1024 };
+void os_run_on_own_stack(void *stack, void (*function)(void *), void *argument);
+
+/* True on a worker and inside os_run_on_own_stack. */
+bool os_on_own_stack(void);
+
+/* Notes the process id: at the start, and in a child of fork. */
+void os_adopt_process(void);
+/* False in a child of vfork, or of a fork that ran no handlers: workers and other threads are not there. */
+bool os_in_own_process(void);

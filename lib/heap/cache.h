@@ -1,0 +1,80 @@
+/* Thread caches, and the fast paths of malloc and free, which take no lock and write to no block. */
+#pragma once
+
+#include "heap/central.h"
+
+/* A stack of cached slots. */
+struct bin {
+  struct cached_slot *top, *bottom, *limit;
+  uint64_t reciprocal; /* of the size class; zero in a bin that the fast paths must not use */
+};
+
+/* Only its thread uses a cache, but for the links and the owner, which the list's lock guards. */
+struct cache {
+  struct bin bins[CLASS_COUNT];
+  uint8_t refills[CLASS_COUNT]; /* batches start small, so that a class that is hardly used holds little */
+  unsigned shard;
+  int owner_tid;
+  struct cache *next, *previous;
+  struct cached_slot slots[];
+};
+
+/* Has nothing and accepts nothing, so that the fast paths need no test for a thread without a cache. */
+extern HIDDEN const struct cache cache_none;
+
+struct cache *cache_create(void);
+void cache_destroy(struct cache *cache);
+
+/* Fills an empty bin. Returns the bytes taken; 0 if memory is short. */
+size_t cache_refill(struct cache *cache, class_id size_class);
+
+/* Gives back the older half of a full bin. */
+void cache_make_room(struct cache *cache, class_id size_class);
+void cache_flush(struct cache *cache);
+
+void cache_list_lock(void);
+void cache_list_unlock(void);
+
+/* With the list locked. Other threads' caches may be half changed, so their slots are given up. */
+void cache_after_fork_in_child(struct cache *survivor);
+
+/* The bin is not empty. */
+ALWAYS_INLINE void *bin_pop(struct bin *bin) {
+  struct cached_slot *top = --bin->top;
+  return heap_hand_out(top->block, top->state);
+}
+
+/* The bin is not full, and the slot's state is SLOT_CACHED. */
+ALWAYS_INLINE void bin_push(struct bin *bin, void *block, slot_state *state) {
+  /* FREE-KEEPS-POINTER: until its state has changed, only this pointer keeps the sweep off the block. */
+  heap_keep_alive(block);
+  *bin->top++ = (struct cached_slot){block, state};
+}
+
+/* The bin for a request, if it has a slot. */
+ALWAYS_INLINE struct bin *cache_ready_bin(struct cache *cache, size_t bytes) {
+  if (UNLIKELY(bytes > MAX_SMALL_BYTES)) return NULL;
+  struct bin *bin = &cache->bins[class_of(bytes)];
+  return LIKELY(bin->top != bin->bottom) ? bin : NULL;
+}
+
+/* The state of the small block that starts at `block`, if the host holds it and it is not on probation. */
+ALWAYS_INLINE slot_state *cache_find_block(struct cache *cache, const void *block, struct bin **bin) {
+  page_entry entry = heap_entry_at((uintptr_t)block);
+  *bin = &cache->bins[page_entry_class(entry)];
+  unsigned __int128 product = (unsigned __int128)(*bin)->reciprocal * page_entry_offset(entry, (uintptr_t)block);
+  /* The low half is below the reciprocal just when the division leaves no remainder. */
+  if (UNLIKELY((uint64_t)product >= (*bin)->reciprocal)) return NULL;
+  slot_state *state = &page_entry_span(entry)->states[(size_t)(product >> 64)];
+  return LIKELY(LOAD_RELAXED(state) > SLOT_PROBATION) ? state : NULL;
+}
+
+/* False, with nothing done, for anything but a sound free of a small block into a bin with room. */
+ALWAYS_INLINE bool cache_try_free(struct cache *cache, void *block) {
+  struct bin *bin = NULL;
+  slot_state *state = cache_find_block(cache, block, &bin);
+  if (UNLIKELY(!state || bin->top == bin->limit)) return false;
+  STORE_RELAXED(state, SLOT_CACHED);
+  bin_push(bin, block, state);
+  return true;
+}

@@ -1,0 +1,151 @@
+/* Central lists: moving slots between spans and thread caches. */
+#include "heap/central.h"
+
+#include "heap/sweep.h"
+
+static struct central centrals[SHARD_COUNT][CLASS_COUNT];
+static _Atomic unsigned last_open_shard;
+
+struct central *central_of(unsigned shard, class_id size_class) {
+  return &centrals[shard][size_class];
+}
+
+void central_open_shard(unsigned shard) {
+  if (shard > LOAD_RELAXED(&last_open_shard)) STORE_RELEASE(&last_open_shard, shard);
+}
+
+unsigned central_open_shards(void) {
+  return LOAD_ACQUIRE(&last_open_shard) + 1;
+}
+
+void central_lock_all(void) {
+  for (unsigned shard = 0; shard < central_open_shards(); shard++)
+    for (unsigned id = 0; id < CLASS_COUNT; id++) lock_take(&centrals[shard][id].lock, RANK_CENTRAL);
+}
+
+void central_unlock_all(void) {
+  for (unsigned shard = 0; shard < central_open_shards(); shard++)
+    for (unsigned id = 0; id < CLASS_COUNT; id++) lock_release(&centrals[shard][id].lock, RANK_CENTRAL);
+}
+
+static void link_span(struct central *central, struct span *span) {
+  span->link = &(span->free_count ? central->partial : central->full)[span->generation & 1];
+  span->next = *span->link;
+  if (span->next) span->next->link = &span->next;
+  *span->link = span;
+}
+
+static void unlink_span(struct span *span) {
+  *span->link = span->next;
+  if (span->next) span->next->link = span->link;
+}
+
+void central_add(struct central *central, struct span *span) {
+  central->span_count++;
+  link_span(central, span);
+}
+
+void central_remove(struct central *central, struct span *span) {
+  central->span_count--;
+  unlink_span(span);
+  if (span->generation != heap.generation) sweep_count_span();
+}
+
+void central_refile(struct central *central, struct span *span) {
+  unlink_span(span);
+  link_span(central, span);
+}
+
+bool central_drop_if_empty(struct central *central, struct span *span) {
+  if (span->free_count < size_classes[span->size_class].slots || LOAD_RELAXED(&heap.marking)) return false;
+  central_remove(central, span);
+  span_destroy(span);
+  return true;
+}
+
+static struct span *find_partial(struct central *central, unsigned shard, class_id size_class) {
+  /* A bound on lazy sweeping, so that a long run of full spans does not stall one allocation. */
+  enum { SWEEPS_BEFORE_NEW_SPAN = 32 };
+  struct span **swept = &central->partial[heap.generation & 1];
+  for (int i = 0; !*swept && i < SWEEPS_BEFORE_NEW_SPAN; i++)
+    if (!sweep_next_in(central)) break;
+  if (*swept) return *swept;
+  bool zeroed = false;
+  struct span *span = span_create(size_class, shard, size_classes[size_class].pages, 0, &zeroed);
+  if (span) central_add(central, span);
+  return span;
+}
+
+/* Fills `count` entries from the last to the first, so that the cache hands them out in address order. */
+static void take_slots(struct span *span, struct cached_slot *slots, size_t count) {
+  size_t bytes = size_classes[span->size_class].bytes;
+  uintptr_t start = span->start;
+  struct cached_slot *next = slots + count;
+  size_t slot = span->first_free;
+  for (size_t group = align_down(slot, 64); next > slots; group += 64) {
+    uint64_t free_bits = states_equal(&span->states[group], SLOT_FREE);
+    for (; free_bits && next > slots; free_bits &= free_bits - 1) {
+      slot = group + lowest_bit(free_bits);
+      STORE_RELAXED(&span->states[slot], SLOT_CACHED);
+      *--next = (struct cached_slot){(void *)(start + slot * bytes), &span->states[slot]};
+    }
+  }
+  CHECK_DEBUG(slot < size_classes[span->size_class].slots);
+  span->first_free = (uint16_t)(slot + 1);
+  span->free_count = (uint16_t)(span->free_count - count);
+}
+
+size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slots, size_t wanted) {
+  struct central *central = central_of(shard, size_class);
+  size_t taken = 0;
+  lock_take(&central->lock, RANK_CENTRAL);
+  while (2 * taken < wanted) {
+    struct span *span = find_partial(central, shard, size_class);
+    if (!span) break;
+    size_t count = min_size(wanted - taken, span->free_count);
+    take_slots(span, slots + taken, count);
+    taken += count;
+    if (!span->free_count) central_refile(central, span);
+  }
+  ADD_RELAXED(&heap.grown_bytes, taken * size_classes[size_class].bytes);
+  lock_release(&central->lock, RANK_CENTRAL);
+  return taken;
+}
+
+/* Frees the leading slots that belong to one span, and returns how many they are. */
+static size_t give_slots(struct central *central, struct span *span, const struct cached_slot *slots,
+                         size_t count) {
+  size_t span_slots = size_classes[span->size_class].slots;
+  size_t first_free = span->first_free;
+  size_t given = 0;
+  for (size_t slot; given < count && (slot = (uintptr_t)slots[given].state - (uintptr_t)span->states) < span_slots;
+       given++) {
+    CHECK_DEBUG(LOAD_RELAXED(&span->states[slot]) == SLOT_CACHED);
+    STORE_RELAXED(&span->states[slot], SLOT_FREE);
+    first_free = min_size(first_free, slot);
+  }
+  bool was_full = !span->free_count;
+  span->first_free = (uint16_t)first_free;
+  span->free_count = (uint16_t)(span->free_count + given);
+  if (was_full) central_refile(central, span);
+  central_drop_if_empty(central, span);
+  return given;
+}
+
+static struct span *span_of(const struct cached_slot *slot) {
+  return page_entry_span(LOAD_RELAXED(&heap.page_map[((uintptr_t)slot->block - heap.base) >> PAGE_SHIFT]));
+}
+
+void central_give(class_id size_class, const struct cached_slot *slots, size_t count) {
+  SUB_RELAXED(&heap.grown_bytes, count * size_classes[size_class].bytes);
+  for (size_t done = 0; done < count;) {
+    struct span *span = span_of(&slots[done]);
+    unsigned shard = span->shard;
+    struct central *central = central_of(shard, size_class);
+    lock_take(&central->lock, RANK_CENTRAL);
+    do {
+      done += give_slots(central, span, slots + done, count - done);
+    } while (done < count && (span = span_of(&slots[done]))->shard == shard);
+    lock_release(&central->lock, RANK_CENTRAL);
+  }
+}

@@ -1,0 +1,82 @@
+/* The process's one heap: its place in the address space, and its changes of phase. */
+#include "heap/heap.h"
+
+#include "heap/cache.h"
+#include "heap/central.h"
+#include "heap/sweep.h"
+#include "os/memory.h"
+#include "os/meta.h"
+
+#define TABLES_BYTES (HEAP_LIMIT_BYTES / 256)
+#define META_BYTES (64 * GIB) /* what a page entry can address */
+
+struct heap heap;
+
+static uintptr_t choose_base(void) {
+  /* Control characters that text does not use, above a sanitizer's shadow, and clear of where the kernel puts
+   * mappings when the stack is unlimited (0x14, 0x15). */
+  static const uint8_t windows[] = {0x12, 0x13, 0x16, 0x17, 0x19, 0x1a, 0x1c, 0x1d};
+  uint64_t random = os_random();
+  uintptr_t window = windows[random % COUNT_OF(windows)] * HEAP_WINDOW_BYTES;
+  /* Bits 32 to 39 are the second thing that a scan tests, so they too avoid zero and printable characters. */
+  return window + (0x0e + (random >> 8) % 16) * 4 * GIB;
+}
+
+void heap_init(void) {
+  size_classes_init();
+  heap.base = choose_base();
+  uintptr_t tables = heap.base + HEAP_LIMIT_BYTES;
+  page_heap_init(&heap.pages, heap.base, HEAP_LIMIT_BYTES, tables);
+  heap.page_map = (_Atomic page_entry *)tables;
+  heap.descriptors = tables + TABLES_BYTES;
+  meta_init(heap.descriptors, META_BYTES);
+  STORE_RELAXED(&heap.epoch, SLOT_FIRST_EPOCH);
+}
+
+void heap_lock(void) {
+  cache_list_lock();
+  central_lock_all();
+  lock_take(&heap.pages.lock, RANK_PAGES);
+}
+
+void heap_unlock(void) {
+  lock_release(&heap.pages.lock, RANK_PAGES);
+  central_unlock_all();
+  cache_list_unlock();
+}
+
+void heap_begin_marking(void) {
+  CHECK_DEBUG(sweep_is_done());
+  CHECK_EXPENSIVE(sweep_left_heap_whole());
+  atomic_store(&heap.marking, true);
+}
+
+void heap_end_marking(enum sweep_policy policy) {
+  atomic_store(&heap.marking, false);
+  if (policy != SWEEP_KEEP) STORE_RELAXED(&heap.epoch, heap_epoch_after(LOAD_RELAXED(&heap.epoch)));
+  heap.sweep_policy = policy;
+  heap.generation++;
+  span_free_retired();
+  sweep_begin();
+}
+
+bool heap_note_altered(struct range range) {
+  bool news = false;
+  range = range_overlap(range, (struct range){heap.base, heap.base + heap_extent_bytes()});
+  for (uintptr_t page = align_down(range.start, PAGE_BYTES); page < range.end; page += PAGE_BYTES) {
+    struct span *span = heap_span_at(page);
+    if (span && !LOAD_RELAXED(&span->altered)) {
+      atomic_store(&span->altered, true);
+      news = true;
+    }
+  }
+  return news;
+}
+
+void heap_visit_segments(range_visitor *visit, void *context) {
+  struct range usable = {heap.base, heap.base + heap_extent_bytes()};
+  for (size_t i = 0; i < LOAD_ACQUIRE(&heap.pages.blocks.segment_count); i++) {
+    struct range segment = range_overlap(region_segment(&heap.pages.blocks, i), usable);
+    if (range_bytes(segment)) visit(context, segment);
+  }
+}

@@ -1,0 +1,210 @@
+/* The page heap. Dirty pages are used first, since they cost neither a fault nor resident memory. */
+#include "heap/page_heap.h"
+
+#include "os/cpu.h"
+#include "os/memory.h"
+
+#define HUGE_PAGES (OS_HUGE_PAGE_BYTES / PAGE_BYTES)
+/* Below this, the unused part of one huge page would show in the resident size. */
+#define DENSE_PAGES_BEFORE_HUGE (8 * MIB / PAGE_BYTES)
+
+void page_heap_init(struct page_heap *pages, uintptr_t base, size_t limit_bytes, uintptr_t tables) {
+  size_t map_bytes = align_up(limit_bytes / PAGE_BYTES * sizeof(uint64_t), MIB);
+  region_init(&pages->blocks, base, limit_bytes);
+  region_init(&pages->page_map, tables, map_bytes);
+  region_init(&pages->tags, tables + map_bytes, limit_bytes / 256 - map_bytes);
+  pages->runs.tags = (struct run_tag *)pages->tags.base;
+}
+
+static uintptr_t address_of(const struct page_heap *pages, size_t page) {
+  return pages->blocks.base + page * PAGE_BYTES;
+}
+
+static page_id page_at(const struct page_heap *pages, uintptr_t address) {
+  return (page_id)((address - pages->blocks.base) / PAGE_BYTES);
+}
+
+static struct range range_of(const struct page_heap *pages, size_t first, size_t count) {
+  return (struct range){address_of(pages, first), address_of(pages, first + count)};
+}
+
+static size_t dirty_pages(const struct page_heap *pages) {
+  return LOAD_RELAXED(&pages->runs.sets[RUN_DIRTY].pages);
+}
+
+static bool ensure_tables(struct page_heap *pages, size_t page_count) {
+  return region_ensure(&pages->page_map, page_count * sizeof(uint64_t)) &&
+         region_ensure(&pages->tags, (page_count + 1) * sizeof(struct run_tag));
+}
+
+static bool grow_by(struct page_heap *pages, size_t bytes) {
+  uintptr_t start = region_grow(&pages->blocks, bytes);
+  if (!start) return false;
+  page_id end = page_at(pages, start + bytes);
+  if (!ensure_tables(pages, end)) {
+    region_undo_growth(&pages->blocks, bytes);
+    return false;
+  }
+  /* The first page stays unused, so that the base, which gleaner's variables hold, keeps nothing alive. */
+  page_id first = (page_id)max_size(page_at(pages, start), 1);
+  free_runs_add(&pages->runs, first, end - first, RUN_CLEAN);
+  STORE_RELEASE(&pages->extent_bytes, end * PAGE_BYTES);
+  return true;
+}
+
+/* Grows by an eighth at a time, or by no more than is needed when address space is short. */
+static bool grow(struct page_heap *pages, size_t count) {
+  size_t needed = (count + 1) * PAGE_BYTES;
+  size_t generous = max_size(needed, min_size(LOAD_RELAXED(&pages->extent_bytes) / 8, 256 * MIB));
+  return grow_by(pages, align_up(generous, 2 * OS_HUGE_PAGE_BYTES)) || grow_by(pages, align_up(needed, 64 * KIB));
+}
+
+static size_t release_locked(struct page_heap *pages, size_t count) {
+  size_t released = 0;
+  while (released < count && dirty_pages(pages)) {
+    page_id run = free_runs_longest(&pages->runs, RUN_DIRTY);
+    size_t length = pages->runs.tags[run].pages;
+    size_t part = min_size(length, count - released);
+    if (!os_release(range_of(pages, run + length - part, part))) break;
+    free_runs_cut(&pages->runs, run, length - part, part);
+    free_runs_add(&pages->runs, (page_id)(run + length - part), part, RUN_CLEAN);
+    released += part;
+  }
+  pages->fewest_dirty_pages = min_size(pages->fewest_dirty_pages, dirty_pages(pages));
+  return released;
+}
+
+/* Takes pages that are known to be free, from `skip` pages after the start of a run. Returns whether they were
+ * all clean. */
+static bool take_runs(struct page_heap *pages, page_id run, size_t skip, size_t count) {
+  bool clean = true;
+  pages->used_pages += count;
+  while (count) {
+    struct run_tag tag = pages->runs.tags[run];
+    if (skip < tag.pages) {
+      size_t part = min_size(count, tag.pages - skip);
+      free_runs_cut(&pages->runs, run, skip, part);
+      clean = clean && tag.kind == RUN_CLEAN;
+      count -= part;
+    }
+    skip = saturating_sub(skip, tag.pages);
+    run += tag.pages;
+  }
+  pages->fewest_dirty_pages = min_size(pages->fewest_dirty_pages, dirty_pages(pages));
+  return clean;
+}
+
+/* Dirty pages that did not fit a request must not push the resident size to a new peak. */
+static void limit_peak(struct page_heap *pages) {
+  size_t excess = saturating_sub(pages->used_pages + dirty_pages(pages), pages->peak_resident_pages);
+  if (!excess) return;
+  size_t slack = max_size(HUGE_PAGES, pages->used_pages / 32);
+  release_locked(pages, min_size(excess, saturating_sub(dirty_pages(pages), slack)));
+  pages->peak_resident_pages = max_size(pages->peak_resident_pages, pages->used_pages + dirty_pages(pages));
+}
+
+static size_t pages_to_align(const struct page_heap *pages, page_id run, size_t alignment) {
+  return (align_up(address_of(pages, run), alignment) - address_of(pages, run)) / PAGE_BYTES;
+}
+
+/* Turns one clean huge page into dirty pages, with one fault instead of hundreds. */
+static void prepare_huge_page(struct page_heap *pages) {
+  page_id run = free_runs_fit(&pages->runs, RUN_CLEAN, HUGE_PAGES);
+  if (run && pages_to_align(pages, run, OS_HUGE_PAGE_BYTES) + HUGE_PAGES > pages->runs.tags[run].pages)
+    run = free_runs_fit(&pages->runs, RUN_CLEAN, 2 * HUGE_PAGES);
+  if (!run && grow(pages, 2 * HUGE_PAGES)) run = free_runs_fit(&pages->runs, RUN_CLEAN, 2 * HUGE_PAGES);
+  if (!run) return;
+  size_t skip = pages_to_align(pages, run, OS_HUGE_PAGE_BYTES);
+  if (!os_populate_huge(range_of(pages, run + skip, HUGE_PAGES))) {
+    pages->dense_pages_taken = 0;
+    return;
+  }
+  free_runs_cut(&pages->runs, run, skip, HUGE_PAGES);
+  free_runs_add(&pages->runs, (page_id)(run + skip), HUGE_PAGES, RUN_DIRTY);
+}
+
+/* The free pages at the heap's end, grown until there are `count` of them. */
+static page_id find_at_end(struct page_heap *pages, size_t count) {
+  for (;;) {
+    page_id end = (page_id)(LOAD_RELAXED(&pages->extent_bytes) / PAGE_BYTES);
+    page_id first = free_runs_start_before(&pages->runs, end);
+    if (end - first >= count) return first;
+    if (!grow(pages, count - (end - first))) return 0;
+  }
+}
+
+/* Returns the start of a run from which `count` pages are free. */
+static page_id find(struct page_heap *pages, size_t count, bool dense) {
+  page_id run = free_runs_fit(&pages->runs, RUN_DIRTY, count);
+  if (run) return run;
+  if (dense && pages->dense_pages_taken >= DENSE_PAGES_BEFORE_HUGE &&
+      pages->used_pages >= DENSE_PAGES_BEFORE_HUGE) {
+    prepare_huge_page(pages);
+    run = free_runs_fit(&pages->runs, RUN_DIRTY, count);
+    if (run) return run;
+  }
+  if (dense) pages->dense_pages_taken += count;
+  run = free_runs_longest(&pages->runs, RUN_DIRTY);
+  if (run && free_runs_length_from(&pages->runs, run, count) >= count) return run;
+  run = free_runs_fit(&pages->runs, RUN_CLEAN, count);
+  if (!run) run = find_at_end(pages, count);
+  /* Releasing merges dirty runs with their clean neighbours. */
+  if (!run && release_locked(pages, SIZE_MAX)) run = free_runs_fit(&pages->runs, RUN_CLEAN, count);
+  return run;
+}
+
+uintptr_t page_heap_take(struct page_heap *pages, struct page_request request, bool *zeroed) {
+  size_t alignment = max_size(request.alignment, PAGE_BYTES);
+  size_t padded = request.pages + alignment / PAGE_BYTES - 1;
+  if (padded >= page_at(pages, pages->blocks.limit)) return 0;
+  uintptr_t start = 0;
+  lock_take(&pages->lock, RANK_PAGES);
+  page_id run = find(pages, padded, request.dense);
+  if (run) {
+    size_t skip = pages_to_align(pages, run, alignment);
+    start = address_of(pages, run + skip);
+    *zeroed = take_runs(pages, run, skip, request.pages);
+    limit_peak(pages);
+  }
+  lock_release(&pages->lock, RANK_PAGES);
+  return start;
+}
+
+bool page_heap_take_at(struct page_heap *pages, struct range range) {
+  page_id first = page_at(pages, range.start);
+  size_t count = range_bytes(range) / PAGE_BYTES;
+  lock_take(&pages->lock, RANK_PAGES);
+  size_t length = free_runs_length_from(&pages->runs, first, count);
+  if (length < count && address_of(pages, first + length) == region_end(&pages->blocks) &&
+      grow(pages, count - length))
+    length = free_runs_length_from(&pages->runs, first, count);
+  if (length >= count) {
+    take_runs(pages, first, 0, count);
+    limit_peak(pages);
+  }
+  lock_release(&pages->lock, RANK_PAGES);
+  return length >= count;
+}
+
+void page_heap_give(struct page_heap *pages, struct range range, bool zeroed) {
+  size_t count = range_bytes(range) / PAGE_BYTES;
+  lock_take(&pages->lock, RANK_PAGES);
+  pages->used_pages -= count;
+  free_runs_add(&pages->runs, page_at(pages, range.start), count, zeroed ? RUN_CLEAN : RUN_DIRTY);
+  lock_release(&pages->lock, RANK_PAGES);
+}
+
+size_t page_heap_release(struct page_heap *pages, size_t bytes) {
+  lock_take(&pages->lock, RANK_PAGES);
+  size_t released = release_locked(pages, bytes / PAGE_BYTES);
+  lock_release(&pages->lock, RANK_PAGES);
+  return released * PAGE_BYTES;
+}
+
+size_t page_heap_idle_bytes(struct page_heap *pages) {
+  lock_take(&pages->lock, RANK_PAGES);
+  size_t idle = pages->fewest_dirty_pages;
+  pages->fewest_dirty_pages = dirty_pages(pages);
+  lock_release(&pages->lock, RANK_PAGES);
+  return idle * PAGE_BYTES;
+}

@@ -1,0 +1,33 @@
+/* Doubt: the roots may be incomplete, so reclaiming stops for good and the user is told once. */
+#include "os/doubt.h"
+
+#include "os/log.h"
+
+static enum on_doubt chosen_policy;
+static const char *_Atomic suspended_for;
+
+void doubt_init(enum on_doubt policy) {
+  chosen_policy = policy;
+}
+
+static void suspend(const char *reason, const char *remedy) {
+  const char *none = NULL;
+  if (atomic_compare_exchange_strong(&suspended_for, &none, reason))
+    log_message("not reclaiming any more: %s. It runs on as with a plain malloc.%s", reason, remedy);
+}
+
+void doubt_raise(const char *reason) {
+  static _Atomic bool reported;
+  if (chosen_policy == ON_DOUBT_SUSPEND)
+    suspend(reason, " To reclaim anyway, set GLEANER_ON_DOUBT=continue.");
+  else if (!atomic_exchange(&reported, true))
+    log_message("reclaiming goes on, as GLEANER_ON_DOUBT=continue asks, although %s.", reason);
+}
+
+void doubt_force(const char *reason) {
+  suspend(reason, "");
+}
+
+const char *doubt_reason(void) {
+  return LOAD_ACQUIRE(&suspended_for);
+}

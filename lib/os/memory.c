@@ -1,0 +1,87 @@
+/* Private anonymous memory, and reading memory that may not be there. */
+#include "os/memory.h"
+
+#include "os/confine.h"
+#include "os/cpu.h"
+#include "os/syscall.h"
+
+#include <sys/mman.h>
+#include <sys/sysinfo.h>
+#include <sys/uio.h>
+
+_Atomic bool os_confined_flag;
+
+static long map(uintptr_t address, size_t bytes, int flags) {
+  return OS_SYSCALL(SYS_mmap, address, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1);
+}
+
+static bool advise(struct range range, int advice) {
+  if (advice != MADV_DONTNEED && os_confined()) return false;
+  return OS_SYSCALL(SYS_madvise, range.start, range_bytes(range), advice) == 0;
+}
+
+/* A plain hint, which every kernel and every filter accepts, does the work of MAP_FIXED_NOREPLACE. */
+long os_map_at(struct range range) {
+  long mapped = map(range.start, range_bytes(range), 0);
+  if (mapped < 0) return mapped;
+  if ((uintptr_t)mapped != range.start) {
+    os_unmap((void *)mapped, range_bytes(range));
+    return -EEXIST;
+  }
+  /* Even where huge pages are set to "always", they are used only through os_populate_huge. */
+  advise(range, MADV_NOHUGEPAGE);
+  return 0;
+}
+
+void *os_map(size_t bytes) {
+  long mapped = map(0, bytes, 0);
+  return mapped < 0 ? NULL : (void *)mapped;
+}
+
+void os_unmap(void *memory, size_t bytes) {
+  OS_SYSCALL(SYS_munmap, memory, bytes);
+}
+
+bool os_release(struct range range) {
+  return advise(range, MADV_DONTNEED);
+}
+
+bool os_reset(struct range range) {
+  if (map(range.start, range_bytes(range), MAP_FIXED) < 0) return false;
+  advise(range, MADV_NOHUGEPAGE);
+  return true;
+}
+
+/* The advice is taken back at once: the mapping stays in one piece, and khugepaged does not fill in pages that
+ * are released later. */
+bool os_populate_huge(struct range range) {
+  if (!advise(range, MADV_HUGEPAGE)) return false;
+  bool populated = advise(range, MADV_POPULATE_WRITE);
+  advise(range, MADV_NOHUGEPAGE);
+  return populated;
+}
+
+void os_prefault(struct range range) {
+  advise(range, MADV_POPULATE_WRITE);
+}
+
+bool os_resident_pages(struct range range, uint8_t *pages) {
+  return OS_SYSCALL(SYS_mincore, range.start, range_bytes(range), pages) == 0;
+}
+
+bool os_swap_in_use(void) {
+  struct sysinfo info = {0};
+  return OS_SYSCALL(SYS_sysinfo, &info) != 0 || info.freeswap != info.totalswap;
+}
+
+long os_copy_safely(int tid, void *to, struct range from) {
+  struct iovec local = {to, range_bytes(from)};
+  struct iovec remote = {(void *)from.start, range_bytes(from)};
+  return OS_SYSCALL(SYS_process_vm_readv, tid, &local, 1, &remote, 1);
+}
+
+/* The clock and the stack's address are random enough to place a heap, and cost no system call. */
+uint64_t os_random(void) {
+  uint64_t mixed = (cpu_ticks() ^ (uintptr_t)&mixed) * 0x9e3779b97f4a7c15;
+  return mixed ^ (mixed >> 32);
+}

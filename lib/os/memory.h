@@ -1,0 +1,35 @@
+/* Private anonymous memory, and reading memory that may not be there. Ranges are whole pages. */
+#pragma once
+
+#include "base/bits.h"
+
+/* Maps zeros exactly there, displacing nothing. Returns 0, -EEXIST or another negated error number. */
+long os_map_at(struct range range);
+
+/* Maps zeros wherever the kernel likes, or returns NULL. Such memory is a root unless unmapped in time. */
+void *os_map(size_t bytes);
+void os_unmap(void *memory, size_t bytes);
+
+/* Gives the pages back. Only if this succeeds do they read as zeros; locked pages refuse. */
+bool os_release(struct range range);
+
+/* Replaces whatever the host made of a range of ours by fresh zeros. */
+bool os_reset(struct range range);
+
+/* Backs a released, aligned range with a huge page if the system allows. False if nothing was touched. */
+bool os_populate_huge(struct range range);
+
+/* Takes the write faults of a range in one call. Only a hint. */
+void os_prefault(struct range range);
+
+/* One byte a page, whose lowest bit says that the page is in memory. */
+bool os_resident_pages(struct range range, uint8_t *pages);
+
+/* False only if no page of any process is in swap. */
+bool os_swap_in_use(void);
+
+/* Copies without faulting, as far as the range is readable. Returns the bytes copied, or the negated error
+ * number if there are none. `tid` is the caller's. */
+long os_copy_safely(int tid, void *to, struct range from);
+
+uint64_t os_random(void);

@@ -1,0 +1,171 @@
+/* Memory for gleaner's own tables: slabs of one size each for small requests, powers of two for the rest. */
+#include "os/meta.h"
+
+#include "os/cpu.h"
+#include "os/lock.h"
+#include "os/memory.h"
+
+#include <string.h>
+
+enum { SLAB_BYTES = 64 * 1024, SMALL_BYTES = 4032, SIZE_STEPS = SMALL_BYTES / META_ALIGNMENT + 1 };
+
+struct free_item {
+  struct free_item *next;
+};
+
+struct slab {
+  struct slab *next, **link; /* among those of its size that have room */
+  struct free_item *freed;
+  uint32_t carved_bytes, live;
+};
+
+/* All guarded by the lock. */
+static struct {
+  struct lock lock;
+  struct region region;
+  struct range unused;
+  struct slab *with_room[SIZE_STEPS];
+  struct free_item *empty_slabs; /* still resident */
+  struct free_item *by_order[64]; /* zeros but for the link */
+} meta;
+
+void meta_init(uintptr_t base, size_t limit_bytes) {
+  region_init(&meta.region, base, limit_bytes);
+}
+
+const struct region *meta_region(void) {
+  return &meta.region;
+}
+
+void meta_lock(void) {
+  lock_take(&meta.lock, RANK_META);
+}
+
+void meta_unlock(void) {
+  lock_release(&meta.lock, RANK_META);
+}
+
+static void push(struct free_item **list, void *memory) {
+  struct free_item *item = memory;
+  item->next = *list;
+  *list = item;
+}
+
+static void *pop(struct free_item **list) {
+  struct free_item *item = *list;
+  if (item) {
+    *list = item->next;
+    item->next = NULL;
+  }
+  return item;
+}
+
+static unsigned order_of(size_t bytes) {
+  return highest_bit(max_size(bytes, SLAB_BYTES) - 1) + 1;
+}
+
+static void *take_big(unsigned order) {
+  size_t bytes = bit_at(order);
+  if (meta.by_order[order]) return pop(&meta.by_order[order]);
+  if (range_bytes(meta.unused) < bytes) {
+    size_t step = max_size(bytes, MIB);
+    uintptr_t start = region_grow(&meta.region, step);
+    if (!start) return NULL;
+    meta.unused = (struct range){start == meta.unused.end ? meta.unused.start : start, start + step};
+  }
+  meta.unused.start += bytes;
+  return (void *)(meta.unused.start - bytes);
+}
+
+static void give_big(void *memory, size_t bytes) {
+  if (!os_release((struct range){(uintptr_t)memory, (uintptr_t)memory + align_up(bytes, OS_PAGE_BYTES)}))
+    memset(memory, 0, bytes);
+  push(&meta.by_order[order_of(bytes)], memory);
+}
+
+static void link_slab(struct slab *slab, size_t bytes) {
+  slab->link = &meta.with_room[bytes / META_ALIGNMENT];
+  slab->next = *slab->link;
+  if (slab->next) slab->next->link = &slab->next;
+  *slab->link = slab;
+}
+
+static void unlink_slab(struct slab *slab) {
+  *slab->link = slab->next;
+  if (slab->next) slab->next->link = slab->link;
+  slab->link = NULL;
+}
+
+static void *take_small(size_t bytes) {
+  struct slab *slab = meta.with_room[bytes / META_ALIGNMENT];
+  if (!slab) {
+    slab = meta.empty_slabs ? pop(&meta.empty_slabs) : take_big(order_of(SLAB_BYTES));
+    if (!slab) return NULL;
+    *slab = (struct slab){.carved_bytes = META_ALIGNMENT};
+    link_slab(slab, bytes);
+  }
+  void *memory = pop(&slab->freed);
+  if (!memory) {
+    memory = (char *)slab + slab->carved_bytes;
+    slab->carved_bytes += (uint32_t)bytes;
+  }
+  slab->live++;
+  if (!slab->freed && slab->carved_bytes + bytes > SLAB_BYTES) unlink_slab(slab);
+  return memory;
+}
+
+static void give_small(void *memory, size_t bytes) {
+  struct slab *slab = (struct slab *)align_down((uintptr_t)memory, SLAB_BYTES);
+  push(&slab->freed, memory);
+  if (!slab->link) link_slab(slab, bytes);
+  if (--slab->live) return;
+  unlink_slab(slab);
+  push(&meta.empty_slabs, slab);
+}
+
+static size_t round_request(size_t bytes) {
+  return align_up(max_size(bytes, 1), META_ALIGNMENT);
+}
+
+void *meta_alloc(size_t bytes) {
+  bytes = round_request(bytes);
+  meta_lock();
+  void *memory = bytes <= SMALL_BYTES ? take_small(bytes) : take_big(order_of(bytes));
+  meta_unlock();
+  if (memory && bytes <= SMALL_BYTES) memset(memory, 0, bytes);
+  return memory;
+}
+
+void meta_free(void *memory, size_t bytes) {
+  if (!memory) return;
+  bytes = round_request(bytes);
+  meta_lock();
+  if (bytes <= SMALL_BYTES)
+    give_small(memory, bytes);
+  else
+    give_big(memory, bytes);
+  meta_unlock();
+}
+
+void meta_trim(void) {
+  for (bool more = true; more;) {
+    meta_lock();
+    if (meta.empty_slabs) give_big(pop(&meta.empty_slabs), SLAB_BYTES);
+    more = meta.empty_slabs;
+    meta_unlock();
+  }
+}
+
+bool meta_grow_array(void *array_pointer, size_t *capacity, size_t count, size_t element_bytes) {
+  if (count < *capacity) return true;
+  size_t wanted = max_size(2 * count, 64);
+  void *grown = meta_alloc(wanted * element_bytes);
+  if (!grown) return false;
+  void *old = NULL;
+  memcpy(&old, array_pointer, sizeof old);
+  if (old) memcpy(grown, old, *capacity * element_bytes);
+  meta_free(old, *capacity * element_bytes);
+  memcpy(array_pointer, &grown, sizeof grown);
+  *capacity = wanted;
+  return true;
+}

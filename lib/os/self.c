@@ -1,0 +1,105 @@
+/* The process's own address space, as /proc shows it. The paths go through thread-self, because /proc/self is
+ * empty once the first thread has exited. */
+#include "os/self.h"
+
+#include "os/cpu.h"
+#include "os/file.h"
+#include "os/memory.h"
+#include "os/pagemap_scan.h"
+
+enum { BATCH_PAGES = 1024 };
+
+#define ENTRY_PRESENT bit_at(63)
+#define ENTRY_SWAPPED bit_at(62)
+#define ENTRY_FILE bit_at(61)
+
+void self_close(struct self *self) {
+  os_close(&self->pagemap);
+  os_close(&self->memory);
+  *self = SELF_CLOSED;
+}
+
+long self_read_maps(mapping_visitor *visit, void *context) {
+  int descriptor = os_open("/proc/thread-self/maps", O_RDONLY);
+  if (descriptor < 0) return descriptor;
+  struct maps_parser parser = {0};
+  char bytes[4096];
+  long count = 0;
+  while ((count = os_read(descriptor, bytes, sizeof bytes)) > 0)
+    maps_parser_feed(&parser, bytes, (size_t)count, visit, context);
+  os_close(&descriptor);
+  if (count < 0) return count;
+  return maps_parser_finish(&parser) ? 0 : -EBADMSG;
+}
+
+/* It is closed to a process that has changed its user, which makes it undumpable. */
+static bool open_pagemap(struct self *self) {
+  if (self->pagemap < 0 && !self->no_pagemap) self->pagemap = os_open("/proc/thread-self/pagemap", O_RDONLY);
+  self->no_pagemap = self->pagemap < 0;
+  return !self->no_pagemap;
+}
+
+static bool read_entries(struct self *self, struct range batch, bool with_files, uint8_t *pages) {
+  uint64_t entries[BATCH_PAGES];
+  size_t count = range_bytes(batch) / OS_PAGE_BYTES;
+  size_t bytes = count * sizeof entries[0];
+  if (!open_pagemap(self) ||
+      os_read_at(self->pagemap, entries, bytes, batch.start / OS_PAGE_BYTES * sizeof entries[0]) != (long)bytes)
+    return false;
+  for (size_t i = 0; i < count; i++)
+    pages[i] = (entries[i] & (ENTRY_PRESENT | ENTRY_SWAPPED)) && (with_files || !(entries[i] & ENTRY_FILE));
+  return true;
+}
+
+/* mincore cannot tell a page in swap from one never touched. */
+static bool read_residence(struct range batch, uint8_t *pages) {
+  return !os_swap_in_use() && os_resident_pages(batch, pages) && !os_swap_in_use();
+}
+
+static void report_batch(struct self *self, struct range batch, enum mapping_kind kind, range_visitor *visit,
+                         void *context) {
+  uint8_t pages[BATCH_PAGES];
+  /* After a fork, shared memory that holds data is missing from the page tables. */
+  bool known = kind != MAPPING_SHARED_MEMORY && read_entries(self, batch, kind == MAPPING_SHARED_FILE, pages);
+  if (!known && !read_residence(batch, pages)) {
+    visit(context, batch);
+    return;
+  }
+  size_t count = range_bytes(batch) / OS_PAGE_BYTES;
+  for (size_t first = 0; first < count; first++) {
+    size_t end = first;
+    while (end < count && (pages[end] & 1)) end++;
+    if (end > first)
+      visit(context, (struct range){batch.start + first * OS_PAGE_BYTES, batch.start + end * OS_PAGE_BYTES});
+    first = end;
+  }
+}
+
+void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
+                    void *context) {
+  if (kind != MAPPING_SHARED_MEMORY && !self->no_scan && open_pagemap(self)) {
+    struct page_query query = {.any = PAGE_PRESENT | PAGE_SWAPPED, .none = PAGE_ZERO};
+    if (kind == MAPPING_PRIVATE_FILE) query.none |= PAGE_FILE;
+    if (pagemap_scan(self->pagemap, range, query, visit, context) == 0) return;
+    self->no_scan = true;
+  }
+  for (uintptr_t start = range.start; start < range.end; start += BATCH_PAGES * OS_PAGE_BYTES)
+    report_batch(self, (struct range){start, min_size(range.end, start + BATCH_PAGES * OS_PAGE_BYTES)}, kind,
+                 visit, context);
+}
+
+long self_copy(struct self *self, void *to, struct range from) {
+  if (self->memory < 0) self->memory = os_open("/proc/thread-self/mem", O_RDONLY);
+  if (self->memory < 0) return self->memory == -EIO ? -EACCES : self->memory;
+  long copied = os_read_at(self->memory, to, range_bytes(from), from.start);
+  return copied ? copied : -EIO;
+}
+
+bool self_page_has_data(struct self *self, uintptr_t page) {
+  struct range range = {page, page + OS_PAGE_BYTES};
+  uint8_t state = 0;
+  if (OS_SYSCALL(SYS_mincore, page, OS_PAGE_BYTES, &state) == -ENOMEM) return false;
+  /* A guard marker of madvise looks swapped in the page map, but not to mincore. */
+  if (read_residence(range, &state) && !(state & 1)) return false;
+  return !read_entries(self, range, false, &state) || state;
+}
