@@ -1,1 +1,54 @@
+# The collector, in layers. docs/design.md gives their order.
+
 lib_include = include_directories('.')
+
+# gleaner's loops must not become calls that the host can interpose or that need its stack guard.
+lib_args = ['-U_FORTIFY_SOURCE', '-fno-plt', '-fno-stack-protector']
+
+# Also linked into the command.
+base_sources = files(
+  'base/option_table.c',
+  'base/options.c',
+  'base/text.c',
+  'base/value.c',
+)
+
+core_sources = files(
+  'os/clock.c',
+  'os/cpu_x86_64.c',
+  'os/doubt.c',
+  'os/lock.c',
+  'os/log.c',
+  'os/maps_parse.c',
+  'os/memory.c',
+  'os/meta.c',
+  'os/pagemap_scan.c',
+  'os/region.c',
+  'os/self.c',
+  'os/thread.c',
+  'heap/cache.c',
+  'heap/central.c',
+  'heap/free_runs.c',
+  'heap/heap.c',
+  'heap/large.c',
+  'heap/page_heap.c',
+  'heap/size_class.c',
+  'heap/span.c',
+  'heap/sweep.c',
+)
+
+gleaner_base = static_library('base', base_sources,
+  c_args: lib_args,
+  gnu_symbol_visibility: 'hidden',
+  include_directories: lib_include,
+  pic: true,
+)
+
+gleaner_core = static_library('core', core_sources,
+  c_args: lib_args,
+  gnu_symbol_visibility: 'hidden',
+  include_directories: lib_include,
+  pic: true,
+)
+
+gleaner_core_dep = declare_dependency(link_with: [gleaner_core, gleaner_base], include_directories: lib_include)
