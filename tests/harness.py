@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import fcntl
 import json
 import os
 import re
@@ -10,7 +12,9 @@ import select
 import shlex
 import signal
 import socket
+import struct
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -37,6 +41,7 @@ Options = Mapping[str, str | int | Path]
 
 _POLL_SECONDS = 0.05
 _SHOWN_CHARACTERS = 3000
+_STATUS_SKIPPED = 77
 
 
 @dataclass
@@ -264,6 +269,24 @@ class BindingLog(tempfile.TemporaryDirectory[str]):
         binding = re.compile(r"binding file (.+) \[\d+\] to (.+\.so[.\d]*) \[\d+\]: normal symbol `malloc'")
         logs = (path.read_text(errors="replace") for path in Path(self.name).iterdir())
         return {Path(provider).name for log in logs for _, provider in binding.findall(log)}
+
+
+def _kernel_tracks_writes() -> bool:
+    """Asks the kernel, not gleaner, for asynchronous write protection through userfaultfd."""
+    sys_userfaultfd, user_mode_only, uffdio_api, api_version, wp_async = 323, 1, 0xC018AA3F, 0xAA, 1 << 15
+    try:
+        with open(ctypes.CDLL(None).syscall(sys_userfaultfd, user_mode_only), "rb") as descriptor:
+            fcntl.ioctl(descriptor, uffdio_api, struct.pack("QQQ", api_version, wp_async, 0))
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+def need_tracker(name: str) -> None:
+    """Ends the test as skipped on a system that cannot run it. CI counts that as a failure."""
+    if name == "userfaultfd" and not _kernel_tracks_writes():
+        print("This needs Linux 6.7 or later, and a container that allows userfaultfd.", file=sys.stderr)
+        sys.exit(_STATUS_SKIPPED)
 
 
 def workloads() -> dict[str, list[str]]:

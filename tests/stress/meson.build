@@ -1,0 +1,31 @@
+# Threads that rewire a forest against a model of what must be live.
+
+executable('rewire', 'rewire.c', 'tree.c', c_args: '-fno-builtin-calloc', dependencies: threads_dep)
+
+stress_cases = {'on-glibc': ['glibc', '--rounds=1']}
+foreach tracker : ['userfaultfd', 'mprotect', 'none']
+  foreach mode : ['reclaim', 'ignore-free']
+    sound = ['sound', 'TRACKER=' + tracker, 'MODE=' + mode]
+    stress_cases += {
+      f'@tracker@-@mode@-paced': sound,
+      f'@tracker@-@mode@-verified': sound + ['STRESS=12M', 'VERIFY=1'],
+    }
+  endforeach
+endforeach
+
+# The same run with and without write tracking: the model alone must tell them apart, and so must the verifier.
+forced = ['TRACKER=userfaultfd', 'STRESS=12M']
+stress_cases += {
+  'userfaultfd-forced': ['sound', forced],
+  'userfaultfd-forced-scalar': ['sound', forced, 'SCAN=scalar'],
+}
+if is_variable('preload_blind_library')
+  stress_cases += {
+    'blind-loses-blocks': ['loses-blocks', forced, '--library', preload_blind_library],
+    'blind-verifier-objects': ['verifier-objects', forced, 'VERIFY=1', '--library', preload_blind_library],
+  }
+endif
+
+foreach name, arguments : stress_cases
+  test(name, python, args: [files('stress.py'), arguments], env: test_env, suite: 'stress', timeout: 240)
+endforeach
