@@ -19,6 +19,8 @@ subdir('lib')
 if fs.exists('preload/meson.build')
   subdir('preload')
 endif
+subdir('tools')
 if have_cpp
   subdir('tests')
+  subdir('benchmarks')
 endif
