@@ -68,7 +68,7 @@ def run_checked(entry: Entry, folder: Path | None) -> harness.Result:
     """An untimed run, which also proves who serves malloc."""
     with harness.BindingLog() as bindings:
         result = run_bounded(entry.command, folder, entry.allocator.environment() | bindings.environment)
-        providers = bindings.malloc_providers()
+        providers = bindings.providers()
     expected = entry.allocator.library.name if entry.allocator.library else "libc.so.6"
     return result.require(not entry.uses_malloc or providers == {expected}, f"{providers} served malloc")
 

@@ -31,7 +31,7 @@ static struct drop_box drop_box_open(void) {
   struct drop_box box = {.outer =
                              make_directory(temporary && temporary[0] == '/' ? temporary : "/tmp", 0711)};
   box.inner = make_directory(box.outer, S_ISVTX | 0733);
-  char *pattern = command_format("%s/%%p", box.inner);
+  char *pattern = output_file_in(box.inner, "%p");
   command_set_variable("GLEANER_STATS", pattern);
   free(pattern);
   return box;
@@ -44,14 +44,14 @@ static void drop_box_close(struct drop_box box) {
   free(box.outer);
 }
 
-/* The audit takes GLEANER_STATS for itself, so it writes the user's files. One without %p gets the program's.
- */
+/* The audit takes GLEANER_STATS for itself, so it writes the user's files. Without %p, the program's only. */
 static void copy_counters(const json_t *counters, const char *pattern, pid_t program) {
   json_int_t pid = json_integer_value(json_object_get(counters, "pid"));
-  if (pid != program && !strstr(pattern, "%p")) return;
-  char *name = output_file_for_pid(pattern, pid);
-  if (json_dump_file(counters, name, JSON_INDENT(2)) != 0)
+  char *name = output_file_for_pid(pattern, pid), *programs_name = output_file_for_pid(pattern, program);
+  bool wanted = pid == program || strcmp(name, programs_name) != 0;
+  if (wanted && json_dump_file(counters, name, JSON_INDENT(2)) != 0)
     command_warn("cannot write %s: %s.", name, strerror(errno));
+  free(programs_name);
   free(name);
 }
 

@@ -59,8 +59,7 @@ void flags_answer_version(const char *word) {
   command_finish_output();
 }
 
-/* Whether the word after a flag is its value. In `--verify true`, with nothing after it, true is the program.
- */
+/* Whether the next word is the value. In `--verify true`, with nothing after it, true is the program. */
 static bool is_value_of(const struct option_spec *spec, char **rest) {
   if (!rest[0] || strncmp(rest[0], "--", 2) == 0) return false;
   bool on = false;
@@ -74,10 +73,26 @@ static void set_option_variable(const struct option_spec *spec, const char *valu
   command_set_variable(name, value);
 }
 
+/* `--stress 16 MB -- PROGRAM` would otherwise stress every 16 bytes, and look for a program called MB. */
+static void refuse_split_value(const struct option_spec *spec, const char *flag, const char *value,
+                               char **rest) {
+  if (spec->is_file || !rest[0] || !rest[1] || strncmp(rest[1], "--", 2) != 0) return;
+  char *joined = command_format("%s %s", value, rest[0]);
+  struct options trial = options_default();
+  if (spec->apply(&trial, value_from(joined)))
+    command_fail(STATUS_USAGE, "%s takes one word. Put quotes around \"%s\".", flag, joined);
+  free(joined);
+}
+
+/* Word processors and web pages turn two hyphens into an en dash or an em dash. */
+static bool looks_like_flag(const char *word) {
+  return word[0] == '-' || strncmp(word, "\u2013", 3) == 0 || strncmp(word, "\u2014", 3) == 0;
+}
+
 /* Returns the words after the flag and its value. */
 static char **read_flag(char **arguments) {
   const char *flag = *arguments++;
-  if (flag[1] != '-')
+  if (strncmp(flag, "--", 2) != 0)
     command_fail(STATUS_USAGE, "%s is not an option. Options begin with two dashes; --help lists them.",
                  flag);
 
@@ -98,6 +113,7 @@ static char **read_flag(char **arguments) {
     command_fail(STATUS_USAGE, "%.*s needs a value: %s.", (int)(end - flag), flag, line);
   }
 
+  refuse_split_value(spec, flag, value, arguments);
   struct options trial = options_default();
   if (!option_set(&trial, spec, value, OPTION_AS_FLAG, &complaint)) command_fail(STATUS_USAGE, "%s", line);
   set_option_variable(spec, value);
@@ -117,7 +133,7 @@ static void anchor_file(const char *variable, const char *path) {
 }
 
 char **flags_read(const struct subcommand *subcommand, char **arguments, struct options *options) {
-  while (*arguments && arguments[0][0] == '-') {
+  while (*arguments && looks_like_flag(*arguments)) {
     if (strcmp(*arguments, "--") == 0) {
       arguments++;
       break;

@@ -5,19 +5,34 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 char *output_file_for_pid(const char *pattern, long long pid) {
-  char *name = command_format("%s", pattern);
-  for (const char *mark = strstr(name, "%p"); mark; mark = strstr(name, "%p")) {
-    char *expanded = command_format("%.*s%lld%s", (int)(mark - name), name, pid, mark + 2);
+  char *name = command_format("%s", "");
+  for (const char *at = pattern; *at; at++) {
+    bool escape = at[0] == '%' && (at[1] == 'p' || at[1] == '%');
+    at += escape;
+    char *longer =
+        escape && *at == 'p' ? command_format("%s%lld", name, pid) : command_format("%s%c", name, *at);
     free(name);
-    name = expanded;
+    name = longer;
   }
   return name;
+}
+
+char *output_file_in(const char *directory, const char *pattern) {
+  char *joined = command_format("%s/%s", directory, pattern);
+  for (size_t i = strlen(directory); i-- > 0;) {
+    if (directory[i] != '%') continue;
+    char *longer = command_format("%.*s%%%s", (int)i, joined, joined + i);
+    free(joined);
+    joined = longer;
+  }
+  return joined;
 }
 
 /* Returns 0 or the error number, and leaves the file as it was. */
@@ -47,7 +62,7 @@ char *output_file_prepare(const char *pattern) {
   if (!directory)
     command_fail(STATUS_USAGE, "cannot find the current directory: %s. Give %s as an absolute name.",
                  strerror(errno), pattern);
-  char *absolute = command_format("%s/%s", directory, pattern);
+  char *absolute = output_file_in(directory, pattern);
   free(directory);
   return absolute;
 }

@@ -3,5 +3,8 @@
 
 char *output_file_for_pid(const char *pattern, long long pid);
 
+/* The pattern within a directory, whose own percent signs are doubled to stand for themselves. */
+char *output_file_in(const char *directory, const char *pattern);
+
 /* The name made absolute. Ends the command if it cannot be written, rather than after the program has run. */
 char *output_file_prepare(const char *pattern);

@@ -72,8 +72,7 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
   return false;
 }
 
-/* What follows the prefix, or NULL. The first name of an environment file may come with its byte-order mark.
- */
+/* What follows the prefix, or NULL. The first name of an environment file may carry its byte-order mark. */
 static const char *after_prefix(const char *entry) {
   if (strncmp(entry, "\xef\xbb\xbf", 3) == 0) entry += 3;
   return strncmp(entry, PREFIX, strlen(PREFIX)) == 0 ? entry + strlen(PREFIX) : NULL;

@@ -47,6 +47,7 @@ struct option_spec {
   const char *values;
   const char *const *planned_choices;
   bool is_switch; /* as a flag it needs no value */
+  bool is_file;   /* any text is a valid value */
   /* NULL for an option that is planned but not built. Changes nothing if it returns false. */
   bool (*apply)(struct options *options, struct value value);
 };
