@@ -30,6 +30,7 @@ COMMAND = BUILD / "tools" / "gleaner"
 WORKLOADS = SOURCE / "tests" / "workloads"
 TRACKERS = ("userfaultfd", "mprotect", "none")
 MODES = ("reclaim", "ignore-free")
+LEAKING_JQ = ("jq", "-n", 'reduce range(3000000) as $i (0; . + ($i | ltrimstr("a")))')
 
 # Debian's programs rather than a version manager's wrappers, which would add processes of their own.
 PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
@@ -151,7 +152,7 @@ class Process:
         stdin: str = "",
         timeout: float = 60,
         memory_bytes: int = 2048 * MIB,
-        library: Path = PRELOAD,
+        library: Path | None = PRELOAD,
         user: str | None = None,
     ) -> None:
         self._command = [str(word) for word in command]
@@ -166,10 +167,12 @@ class Process:
 
         environment = clean_environment()
         if options is not None:
-            if not library.exists():
-                raise FileNotFoundError(f"{library} is not built; TEST_BUILD_DIR names the build directory")
-            environment |= {"LD_PRELOAD": str(library), "GLEANER_STATS": f"{self._folder}/%p.json"}
+            environment["GLEANER_STATS"] = f"{self._folder}/%p.json"
             environment |= {f"GLEANER_{name}": str(value) for name, value in options.items()}
+            if library:
+                if not library.exists():
+                    raise FileNotFoundError(f"{library} is not built; TEST_BUILD_DIR names the build directory")
+                environment["LD_PRELOAD"] = str(library)
         environment |= env or {}
 
         (self._folder / "stdin").write_text(stdin)
@@ -257,6 +260,11 @@ def run(command: Command, options: Options | None = None, **settings: Any) -> Re
         return process.wait()
 
 
+def run_command(words: Command, options: Options | None = None, **settings: Any) -> Result:
+    """Runs the `gleaner` command, which does its own preloading."""
+    return run([COMMAND, *words], options or {}, library=None, **settings)
+
+
 class BindingLog(tempfile.TemporaryDirectory[str]):
     """The loader's own account of where it found malloc, for programs run with `environment`."""
 
@@ -264,9 +272,9 @@ class BindingLog(tempfile.TemporaryDirectory[str]):
         self.environment = {"LD_DEBUG": "bindings", "LD_DEBUG_OUTPUT": f"{self.name}/bindings"}
         return self
 
-    def malloc_providers(self) -> set[str]:
-        """The file names of the libraries to which malloc was bound."""
-        binding = re.compile(r"binding file (.+) \[\d+\] to (.+\.so[.\d]*) \[\d+\]: normal symbol `malloc'")
+    def providers(self, symbol: str = "malloc") -> set[str]:
+        """The file names of the libraries to which it was bound."""
+        binding = re.compile(rf"binding file (.+) \[\d+\] to (.+\.so[.\d]*) \[\d+\]: normal symbol `{symbol}'")
         logs = (path.read_text(errors="replace") for path in Path(self.name).iterdir())
         return {Path(provider).name for log in logs for _, provider in binding.findall(log)}
 

@@ -1,6 +1,9 @@
 # Units and simulations, with cmocka. NAME is built from NAME_test.c.
 
 unit_tests = [
+  'maps_parse',
+  'options',
+  'text',
 ]
 
 foreach name : unit_tests

@@ -1,0 +1,14 @@
+# Real programs, compared with their output on glibc.
+
+workload_tests = {'leaking-jq': files('leaking_jq.py')}
+foreach row : fs.read('commands.tsv').strip().split('\n')
+  name = row.split('\t')[0]
+  workload_tests += {name: [files('workload.py'), name]}
+endforeach
+foreach mode : ['reclaim', 'ignore-free']
+  workload_tests += {'redis-' + mode: [files('redis_server.py'), mode]}
+endforeach
+
+foreach name, arguments : workload_tests
+  test(name, python, args: arguments, env: test_env, suite: 'workloads', timeout: 360, priority: 1)
+endforeach
