@@ -70,6 +70,9 @@ class Gaps(Case):
     def test_a_child_that_outlives_the_program(self) -> None:
         self.says(run_command(["audit", "sh", "-c", "sleep 600 &"]).succeeded(25), "NO VERDICT", "still running")
 
+    def test_a_program_whose_roots_are_in_doubt(self) -> None:
+        self.says(run_command(["audit", SUBJECT, "async-io", "16"]).succeeded(25), "NO VERDICT", "every pointer")
+
     def test_it_owns_the_mode(self) -> None:
         self.refused(run_command(["audit", "--mode=reclaim", "echo", "ran"]), 2, "--mode")
         run_command(["audit", *XOR_LIST], {"MODE": "ignore-free", "ON_DOUBT": "continue"}).succeeded(24)

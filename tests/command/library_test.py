@@ -8,7 +8,7 @@ import unittest
 from pathlib import Path
 
 import harness
-from command_case import Case, leaking
+from command_case import SUBJECT, Case, leaking
 from harness import MIB, run
 
 SAMPLE = Path(__file__).with_name("counters-schema-1.json")
@@ -67,6 +67,38 @@ class Pacing(Case):
         self.assertEqual(patient.counters["concurrent_cycles"], 0)
         self.assertGreater(hurried.counters["concurrent_cycles"], 0)
         self.assertEqual(hurried.counters["tracker"], "userfaultfd")
+
+
+class Safety(Case):
+    def test_a_program_that_frees_gets_no_cycle(self) -> None:
+        counters = run([SUBJECT, "tidy", "64"], {}).succeeded().served().counters
+        self.assertEqual((counters["cycles"], counters["pause_total_ns"]), (0, 0))
+
+    def test_ignore_free_leaves_freed_blocks_to_the_collector(self) -> None:
+        run([SUBJECT, "tidy", "64"], {"MODE": "ignore-free"}).collected(4, 48 * MIB)
+
+    def test_stress_counts_freed_bytes_too(self) -> None:
+        run([SUBJECT, "tidy", "64"], {"STRESS": "4M"}).collected(12)
+
+    def test_pointers_decides_which_forms_are_seen(self) -> None:
+        for form in ("tagged", "unaligned"):
+            with self.subTest(form):
+                run([SUBJECT, form, "32"], {"STRESS": "2M"}).collected(8, 16 * MIB)
+                blind = run([SUBJECT, form, "32"], {"MODE": "audit", "POINTERS": "aligned"}).succeeded()
+                self.assertGreater(blind.counters["hidden_pointer_events"], 400)
+
+    def test_aligned_pointers_are_enough_for_a_plain_list(self) -> None:
+        run(leaking(4, 32), {"POINTERS": "aligned", "STRESS": "2M"}).collected(8, 16 * MIB)
+
+    def test_doubt_suspends_reclaiming(self) -> None:
+        result = run([SUBJECT, "async-io", "32"], {}).doubted("GLEANER_ON_DOUBT=continue")
+        self.assertEqual(result.counters["reclaimed_bytes"], 0)
+        self.says(result, result.counters["reclaim_suspended"])
+
+    def test_doubt_can_be_overruled(self) -> None:
+        result = run([SUBJECT, "async-io", "32"], {"ON_DOUBT": "continue"}).collected(2, 16 * MIB)
+        self.assertEqual(len(result.messages), 1, result.stderr)
+        self.says(result, "reclaiming goes on")
 
 
 class Kernels(Case):

@@ -6,7 +6,7 @@ executable('static_subject', 'subject.c', link_args: '-static')
 foreach script, classes : {
   'run': ['Becoming', 'Flags', 'Mistakes', 'Installed'],
   'audit': ['Verdicts', 'Gaps'],
-  'library': ['BadValues', 'Pacing', 'Kernels', 'Output'],
+  'library': ['BadValues', 'Pacing', 'Safety', 'Kernels', 'Output'],
 }
   foreach class : classes
     test(f'@script@.@class@', python, args: [files(script + '_test.py'), class], env: test_env, suite: 'command', timeout: 180)
