@@ -16,7 +16,7 @@ from typing import Mapping, Sequence
 import harness
 
 MEMORY_CAP_BYTES = 6144 * harness.MIB
-TIME_LIMIT_SECONDS = 300
+LIMIT_SECONDS = 300
 SYSTEM_LIBRARIES = Path("/usr/lib/x86_64-linux-gnu")
 PEERS = {"jemalloc": SYSTEM_LIBRARIES / "libjemalloc.so.2", "mimalloc": SYSTEM_LIBRARIES / "libmimalloc.so.2"}
 
@@ -74,7 +74,7 @@ def run_checked(entry: Entry, folder: Path | None) -> harness.Result:
 
 
 def run_bounded(command: harness.Command, folder: Path | None, environment: Mapping[str, str]) -> harness.Result:
-    result = harness.run(command, env=environment, cwd=folder, timeout=TIME_LIMIT_SECONDS, memory_bytes=MEMORY_CAP_BYTES)
+    result = harness.run(command, env=environment, cwd=folder, timeout=LIMIT_SECONDS, memory_bytes=MEMORY_CAP_BYTES)
     # A collector that has given up, or an option that was not taken, would be measured under the wrong name.
     complaints = [message for message in result.messages if not message.startswith(("gc ", "pacer"))]
     return result.succeeded().require(not complaints, "gleaner complained")

@@ -8,7 +8,6 @@ import os
 import platform
 import random
 import statistics
-import subprocess
 import sys
 from pathlib import Path
 from typing import Callable, Sequence
@@ -78,7 +77,7 @@ def collector_entry(benchmark: str, collector: Allocator) -> Entry:
         return Entry(collector, [PROGRAMS / f"{benchmark}_boehm"], uses_malloc=False)
     if collector.name == "go":
         program, source = PROGRAMS / f"{benchmark}_go", Path(__file__).parent / "collectors" / f"{benchmark}.go"
-        subprocess.run(["go", "build", "-o", program, source], check=True, env=os.environ | {"GOCACHE": f"{PROGRAMS}/go"})
+        harness.run(["go", "build", "-o", program, source], env={"GOCACHE": f"{PROGRAMS}/go"}, timeout=300).succeeded()
         return Entry(collector, [program], uses_malloc=False)
     collects = collector.library is not None and "gleaner" in collector.library.name
     return Entry(collector, [PROGRAMS / f"{benchmark}_{'malloc' if collects else 'free'}"])

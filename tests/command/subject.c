@@ -41,7 +41,7 @@ static int leak_beside_list(long live_mib, long leaked_mib) {
   while (count < live_mib * CELLS_PER_MIB) head = cell_new((uintptr_t)head, count++);
   leak(leaked_mib);
   for (; head && head->number == count - 1; head = (struct cell *)head->link) count--;
-  return count == 0;
+  return count == 0; /* NOLINT(clang-analyzer-unix.Malloc): the list is left to the collector */
 }
 
 static int leak_beside_xor_list(long leaked_mib) {
