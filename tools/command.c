@@ -39,7 +39,8 @@ char *command_format(const char *format, ...) {
 }
 
 void command_set_variable(const char *name, const char *value) {
-  if (setenv(name, value, 1) != 0)
+  /* Last in the environment, it outranks an inherited variable that spells the option in another way. */
+  if (unsetenv(name) != 0 || setenv(name, value, 1) != 0)
     command_fail(STATUS_OWN_FAILURE, "cannot set %s: %s.", name, strerror(errno));
 }
 

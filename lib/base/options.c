@@ -44,10 +44,16 @@ static void add_known_names(struct text *text, struct value mistaken, enum optio
   text_add_char(text, '.');
 }
 
-const struct option_spec *option_find(struct value name, enum option_spelling spelling,
-                                      struct text *complaint) {
+/* The table's last row if there is none. */
+static const struct option_spec *row_named(struct value name) {
   const struct option_spec *spec = OPTION_TABLE;
   while (spec->name && !value_is(name, spec->name)) spec++;
+  return spec;
+}
+
+const struct option_spec *option_find(struct value name, enum option_spelling spelling,
+                                      struct text *complaint) {
+  const struct option_spec *spec = row_named(name);
   if (spec->apply) return spec;
 
   add_prefix(complaint, spelling);
@@ -72,15 +78,28 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
   return false;
 }
 
-/* What follows the prefix, or NULL. The first name of an environment file may carry its byte-order mark. */
+/* What follows the prefix in any letter case, or NULL. The first name of an environment file may carry its
+ * byte-order mark. */
 static const char *after_prefix(const char *entry) {
   if (strncmp(entry, "\xef\xbb\xbf", 3) == 0) entry += 3;
-  return strncmp(entry, PREFIX, strlen(PREFIX)) == 0 ? entry + strlen(PREFIX) : NULL;
+  size_t length = strnlen(entry, strlen(PREFIX));
+  return value_is((struct value){entry, length}, PREFIX) ? entry + length : NULL;
+}
+
+/* gleaner_mode is surely a slip, but gleaner_home is somebody's own variable. */
+static bool pass_over_foreign(struct value name, struct text *complaint) {
+  const struct option_spec *spec = row_named(name);
+  if (!spec->apply) return true;
+  option_add_name(complaint, spec, OPTION_AS_VARIABLE);
+  text_add(complaint, " must be written in capitals to take effect.");
+  return false;
 }
 
 static bool read_variable(struct options *options, const char *assignment, struct text *complaint) {
   const char *end = strchrnul(assignment, '=');
   struct value name = value_trim((struct value){assignment, (size_t)(end - assignment)});
+  if (memcmp(assignment - strlen(PREFIX), PREFIX, strlen(PREFIX)) != 0)
+    return pass_over_foreign(name, complaint);
   const struct option_spec *spec = option_find(name, OPTION_AS_VARIABLE, complaint);
   return spec && option_set(options, spec, *end ? end + 1 : end, OPTION_AS_VARIABLE, complaint);
 }

@@ -114,6 +114,9 @@ static void unknown_names(void **state) {
   read_one("GLEANER_COLOUR", "1", false);
   assert_null(strstr(complaint, "Did you mean"));
   assert_non_null(strstr(complaint, "GLEANER_VERIFY."));
+  assert_int_equal(read_one("gleaner_mode", "audit", false).mode, MODE_RECLAIM);
+  assert_non_null(strstr(complaint, "GLEANER_MODE must be written in capitals"));
+  read_one("gleaner_home", "/opt", true);
   read_one("GLEANERS", "1", true);
   read_one("MY_GLEANER_MODE", "fast", true);
 }
