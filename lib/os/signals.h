@@ -1,0 +1,78 @@
+/* Signal dispositions and contexts, as the kernel has them. A set of signals is one word. */
+#pragma once
+
+#include "base/bits.h"
+
+#include <signal.h>
+
+enum {
+  OS_CANCEL_SIGNAL = 32, /* glibc's, for pthread_cancel */
+  OS_SETXID_SIGNAL = 33, /* glibc's, for setuid and its kin */
+  OS_LAST_SIGNAL = 64,
+  OS_CALL_ARGUMENTS = 6,
+  OS_RED_ZONE_BYTES = 128,
+};
+
+typedef void signal_handler(int number, siginfo_t *info, void *context);
+
+struct os_action {
+  uintptr_t handler;
+  unsigned long flags;
+  uintptr_t restorer;
+  uint64_t mask;
+};
+
+ALWAYS_INLINE uint64_t signal_bit(int number) {
+  return bit_at((size_t)number - 1);
+}
+
+ALWAYS_INLINE bool signal_is_function(uintptr_t handler) {
+  return handler != (uintptr_t)SIG_DFL && handler != (uintptr_t)SIG_IGN && handler != (uintptr_t)SIG_ERR &&
+         handler != (uintptr_t)SIG_HOLD;
+}
+
+/* Either action may be NULL. Returns 0 or the negated error number. */
+long os_signal_action(int number, const struct os_action *action, struct os_action *old);
+
+/* For a handler of gleaner's: it runs with all signals blocked, on the alternate stack if there is one. */
+struct os_action os_own_action(signal_handler *handler);
+
+void os_unblock_signal(int number);
+
+/* From a handler: the signal will take its default action as soon as the handler returns. */
+void os_signal_take_default(int number);
+
+/* The room that the kernel needs on a stack to deliver a signal. */
+size_t os_signal_frame_bytes(void);
+
+/* Where a thread was when a signal came. */
+struct code_place {
+  uintptr_t instruction, stack;
+};
+
+ALWAYS_INLINE bool code_place_equal(struct code_place a, struct code_place b) {
+  return a.instruction == b.instruction && a.stack == b.stack;
+}
+
+struct system_call {
+  long number;
+  long arguments[OS_CALL_ARGUMENTS];
+};
+
+/* Whether a handler's arguments lie as the kernel lays them out. Reads neither. */
+bool context_is_signal_frame(const siginfo_t *info, const void *context);
+
+struct code_place context_place(const ucontext_t *context);
+uint64_t context_mask(const ucontext_t *context);
+bool context_fault_is_write(const ucontext_t *context);
+
+/* Whether a system call has just failed with EINTR. */
+bool context_call_failed(const ucontext_t *context);
+/* Which one. The kernel does not say, so this is false unless the instruction before the call does. */
+bool context_failed_call(const ucontext_t *context, struct system_call *call);
+void context_set_result(ucontext_t *context, long result);
+
+/* The number of the call that the kernel has wound back in order to restart it, or -1. */
+long context_restarting_call(const ucontext_t *context);
+/* Makes that call fail with EINTR instead. */
+void context_fail_restarting_call(ucontext_t *context);

@@ -1,0 +1,111 @@
+/* Signal dispositions and contexts on x86-64. */
+#include "os/signals.h"
+
+#include "os/memory.h"
+#include "os/syscall.h"
+#include "os/thread.h"
+
+#include <string.h>
+#include <unistd.h>
+
+enum { HAS_RESTORER = 0x04000000, SYSCALL_BYTES = 2, FAULT_BY_WRITE = 2 };
+
+/* Unwinders know a signal frame by these very instructions, if no unwind table covers the byte before them.
+ * Debuggers know it by the name. */
+HIDDEN void __restore_rt(void);
+__asm__(".text\n"
+        "  nop\n"
+        ".type __restore_rt, @function\n"
+        "__restore_rt:\n"
+        "  movq $15, %rax\n" /* rt_sigreturn */
+        "  syscall\n"
+        ".size __restore_rt, . - __restore_rt\n");
+
+long os_signal_action(int number, const struct os_action *action, struct os_action *old) {
+  return OS_SYSCALL(SYS_rt_sigaction, number, action, old, sizeof(uint64_t));
+}
+
+struct os_action os_own_action(signal_handler *handler) {
+  return (struct os_action){.handler = (uintptr_t)handler,
+                            .flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART | HAS_RESTORER,
+                            .restorer = (uintptr_t)__restore_rt,
+                            .mask = UINT64_MAX};
+}
+
+void os_unblock_signal(int number) {
+  uint64_t set = signal_bit(number);
+  OS_SYSCALL(SYS_rt_sigprocmask, SIG_UNBLOCK, &set, NULL, sizeof set);
+}
+
+void os_signal_take_default(int number) {
+  os_signal_action(number, &(struct os_action){0}, NULL);
+  OS_SYSCALL(SYS_tgkill, os_pid(), os_tid(), number);
+}
+
+size_t os_signal_frame_bytes(void) {
+  return (size_t)sysconf(_SC_MINSIGSTKSZ);
+}
+
+/* The kernel's context ends with a mask of one word. */
+bool context_is_signal_frame(const siginfo_t *info, const void *context) {
+  return (uintptr_t)info - (uintptr_t)context == offsetof(ucontext_t, uc_sigmask) + sizeof(uint64_t);
+}
+
+struct code_place context_place(const ucontext_t *context) {
+  const greg_t *registers = context->uc_mcontext.gregs;
+  return (struct code_place){(uintptr_t)registers[REG_RIP], (uintptr_t)registers[REG_RSP]};
+}
+
+uint64_t context_mask(const ucontext_t *context) {
+  return context->uc_sigmask.__val[0];
+}
+
+bool context_fault_is_write(const ucontext_t *context) {
+  return context->uc_mcontext.gregs[REG_ERR] & FAULT_BY_WRITE;
+}
+
+/* The syscall instruction leaves the address after itself in rcx. */
+bool context_call_failed(const ucontext_t *context) {
+  const greg_t *registers = context->uc_mcontext.gregs;
+  return registers[REG_RAX] == -EINTR && registers[REG_RCX] == registers[REG_RIP];
+}
+
+/* With such a prefix, the instruction would be about r8. */
+static bool may_extend_register(uint8_t byte) {
+  return (byte & 0xf1) == 0x41;
+}
+
+static long number_loaded_before(uintptr_t after_call) {
+  uint8_t code[8] = {0};
+  if (os_copy_safely(os_tid(), code, (struct range){after_call - sizeof code, after_call}) != sizeof code)
+    return -1;
+  /* xor %eax, %eax; syscall */
+  if (memcmp(code + 4, "\x31\xc0\x0f\x05", 4) == 0 && !may_extend_register(code[3])) return 0;
+  /* mov $number, %eax; syscall */
+  if (code[1] == 0xb8 && memcmp(code + 4, "\0\0\x0f\x05", 4) == 0 && !may_extend_register(code[0]))
+    return code[2] | code[3] << 8;
+  return -1;
+}
+
+bool context_failed_call(const ucontext_t *context, struct system_call *call) {
+  if (!context_call_failed(context)) return false;
+  const greg_t *registers = context->uc_mcontext.gregs;
+  *call = (struct system_call){number_loaded_before((uintptr_t)registers[REG_RIP]),
+                               {registers[REG_RDI], registers[REG_RSI], registers[REG_RDX],
+                                registers[REG_R10], registers[REG_R8], registers[REG_R9]}};
+  return call->number >= 0;
+}
+
+void context_set_result(ucontext_t *context, long result) {
+  context->uc_mcontext.gregs[REG_RAX] = result;
+}
+
+long context_restarting_call(const ucontext_t *context) {
+  const greg_t *registers = context->uc_mcontext.gregs;
+  return registers[REG_RCX] == registers[REG_RIP] + SYSCALL_BYTES ? registers[REG_RAX] : -1;
+}
+
+void context_fail_restarting_call(ucontext_t *context) {
+  context->uc_mcontext.gregs[REG_RIP] += SYSCALL_BYTES;
+  context_set_result(context, -EINTR);
+}
