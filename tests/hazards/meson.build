@@ -7,6 +7,7 @@ hazard_include = include_directories('support')
 hazard_support = static_library('hazard_support',
   files(
     'support/cases.c',
+    'support/checks.c',
     'support/chores.c',
     'support/filter.c',
     'support/garbage.c',
@@ -23,7 +24,10 @@ hazard_dep = declare_dependency(
   link_whole: hazard_support,
 )
 
-hazard_plugin = shared_library('plugin', 'support/plugin.c', c_args: hazard_args)
+hazard_libraries = [
+  shared_library('plugin', 'support/plugin.c', c_args: hazard_args),
+  shared_library('neighbour', 'support/neighbour.c', c_args: hazard_args),
+]
 
 hazard_sources = {
   'pointers': files(
@@ -48,14 +52,52 @@ hazard_sources = {
     'scan/odd_mappings.c',
     'scan/scale.c',
   ),
+  'threads': files(
+    'threads/cancellation.c',
+    'threads/handlers.c',
+    'threads/lifetimes.c',
+    'threads/loader.c',
+    'threads/masks.c',
+    'threads/privileges.c',
+    'threads/small_stacks.c',
+    'threads/timeouts.c',
+    'threads/transfers.c',
+    'threads/unannounced.c',
+  ),
+  'tracking': files(
+    'tracking/denied.c',
+    'tracking/kernel_moves.c',
+    'tracking/kernel_objects.c',
+    'tracking/kernel_writes.c',
+    'tracking/own_faults.c',
+    'tracking/scattered_writes.c',
+  ),
+  'malloc': files(
+    'malloc/cxx.cc',
+    'malloc/details.c',
+    'malloc/early_and_late.c',
+    'malloc/entry_points.c',
+    'malloc/misuse.c',
+    'malloc/plugins.c',
+  ),
+  'process': files(
+    'process/descriptors.c',
+    'process/filters.c',
+    'process/forks.c',
+    'process/isolation.c',
+    'process/limits.c',
+  ),
+  'operators': files('malloc/own_operators.cc'),
 }
 
-hazard_programs = {}
 foreach name, sources : hazard_sources
-  program = executable(name + '_cases', sources, dependencies: hazard_dep)
-  hazard_programs += {name: program}
-  test(name, python, args: [files('run.py'), program], depends: hazard_plugin, env: test_env, suite: 'hazards',
+  program = executable(name + '_cases', sources,
+    build_rpath: '$ORIGIN',
+    cpp_args: ['-fsized-deallocation', meson.get_compiler('cpp').get_supported_arguments('-Wno-sized-deallocation')],
+    dependencies: hazard_dep,
+  )
+  test(name, python, args: [files('run_cases.py'), program], depends: hazard_libraries, env: test_env, suite: 'hazards',
     timeout: 600)
-  test(name + ', every tracker', python, args: [files('run.py'), '--all', program], depends: hazard_plugin,
+  test(name + ' in full', python, args: [files('run_cases.py'), '--all', program], depends: hazard_libraries,
     env: test_env, suite: 'soak', timeout: 1800)
 endforeach

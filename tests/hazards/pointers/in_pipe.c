@@ -3,7 +3,7 @@
 
 static int channel[2];
 
-/* Cycles are counted by their lines in the trace, which the table sends to this file. */
+/* Cycles are counted by their lines in the trace, which the traits send to this file. */
 static size_t cycles_so_far(void) {
   static char text[64 * KIB];
   int file = open("trace.log", O_RDONLY);
@@ -15,6 +15,7 @@ static size_t cycles_so_far(void) {
 }
 
 static void leak_until_a_cycle_ends(void) {
+  if (!reclaiming_expected()) return;
   size_t before = cycles_so_far();
   for (int i = 0; cycles_so_far() == before; i++) {
     CHECK(i < 4096);

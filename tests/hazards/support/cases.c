@@ -5,23 +5,10 @@
 #include <limits.h>
 #include <stdio.h>
 
-enum { EXIT_SKIPPED = 77 };
-
 extern struct hazard_case first_case[] __asm__("__start_hazard_cases");
 extern struct hazard_case end_of_cases[] __asm__("__stop_hazard_cases");
 
 static char **arguments;
-
-void fail(const char *file, int line, const char *condition) {
-  dprintf(STDERR_FILENO, "%s:%d: failed: %s (errno %d)\n", file, line, condition, errno);
-  _exit(1);
-}
-
-void needs(bool present, const char *what) {
-  if (present) return;
-  dprintf(STDOUT_FILENO, "needs %s\n", what);
-  _exit(EXIT_SKIPPED);
-}
 
 bool reclaiming_expected(void) {
   return getenv("HAZARD_RECLAIMS") != NULL;

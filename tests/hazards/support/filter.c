@@ -35,15 +35,6 @@ void filter_add_if(struct filter *filter, long number, unsigned argument, uint32
   filter_add(filter, number, action);
 }
 
-void filter_only_from(struct filter *filter, uintptr_t start, uintptr_t end) {
-  size_t low_half = offsetof(struct seccomp_data, instruction_pointer);
-  skip_unless(filter, low_half + sizeof(uint32_t), (uint32_t)(start >> 32), 3);
-  load(filter, low_half);
-  emit(filter, BPF_JMP | BPF_JGE, (uint32_t)start, 0, 1);
-  emit(filter, BPF_JMP | BPF_JGT, (uint32_t)end, 0, 1);
-  emit(filter, BPF_RET, SECCOMP_RET_ALLOW, 0, 0);
-}
-
 const struct sock_fprog *filter_finish(struct filter *filter, uint32_t otherwise) {
   emit(filter, BPF_RET, otherwise, 0, 0);
   filter->program.filter = filter->code;

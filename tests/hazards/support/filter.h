@@ -18,8 +18,6 @@ long raw_syscall(long number, long a, long b, long c, long d);
 void filter_add(struct filter *filter, long number, uint32_t action);
 /* Applies only where the low half of an argument has the value. */
 void filter_add_if(struct filter *filter, long number, unsigned argument, uint32_t value, uint32_t action);
-/* Applies only to calls made by an instruction in [start, end), which must not cross a 4 GiB line. */
-void filter_only_from(struct filter *filter, uintptr_t start, uintptr_t end);
 /* Ends the filter, and gives up the privileges that would forbid installing it. */
 const struct sock_fprog *filter_finish(struct filter *filter, uint32_t otherwise);
 /* Allows everything else, and installs the filter in all threads without libc's knowledge. */

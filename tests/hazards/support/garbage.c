@@ -113,8 +113,6 @@ void while_churning(int churns, void (*step)(void)) {
 
 /* The pause bounds what piles up when nothing is reclaimed. */
 static void *churn_until_done(void *unused) {
-  sigset_t all = all_signals();
-  pthread_sigmask(SIG_BLOCK, &all, NULL);
   do {
     churn();
     usleep(2000);
@@ -124,7 +122,10 @@ static void *churn_until_done(void *unused) {
 
 void churning_throughout(void (*work)(void)) {
   work_done = false;
+  sigset_t all = all_signals(), usual;
+  pthread_sigmask(SIG_BLOCK, &all, &usual);
   pthread_t thread = thread_start(churn_until_done, NULL);
+  pthread_sigmask(SIG_SETMASK, &usual, NULL);
   work();
   work_done = true;
   thread_join(thread);

@@ -22,8 +22,9 @@ extern "C" {
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define NOINLINE __attribute__((noinline))
 
-/* Cases (cases.c). A program runs the case that its argument names, and with no argument lists them. A case
- * is named FILE.NAME. After its name may come a string of traits, which run.py explains. */
+/* Cases (cases.c, checks.c). A program runs the case that its argument names, and with no argument lists
+ * them. A case is named FILE.NAME. After its name may come a string of traits, which run_cases.py explains.
+ */
 
 struct hazard_case {
   const char *file, *name, *traits;
@@ -40,6 +41,8 @@ struct hazard_case {
 
 #define CHECK(condition) ((condition) ? (void)0 : fail(__FILE__, __LINE__, #condition))
 __attribute__((noreturn)) void fail(const char *file, int line, const char *condition);
+/* For a case that made something which would outlive the process. */
+extern void (*on_failure)(void);
 /* Ends the case as skipped if the machine lacks something that it would need on glibc too. */
 void needs(bool present, const char *what);
 /* Whether this run should reclaim garbage; on glibc it cannot. */
@@ -114,7 +117,7 @@ bool churn_has_given_up(void);
 void ballast(size_t nodes);
 /* Repeats a step while another thread churns so many times. */
 void while_churning(int churns, void (*step)(void));
-/* Churns on another thread for as long as the work lasts, and at least once. */
+/* Churns on another thread, which takes no signal, for as long as the work lasts, and at least once. */
 void churning_throughout(void (*work)(void));
 
 /* Motion (motion.c): WITNESSES pointers that are only ever in one place, which keeps changing. */
@@ -126,6 +129,8 @@ void move_to(void **next);
 void move_anywhere(void);
 /* Makes them in the first place, and repeats the move while cycles run. */
 void survive_moves(void **first, void (*move)(void));
+/* The same for a step that calls move_anywhere, and for that call alone. */
+void survive_repeating_moves(void (*step)(void));
 void survive_moves_anywhere(void);
 
 /* Chores (chores.c). All of them check their results. */

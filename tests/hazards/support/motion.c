@@ -44,7 +44,11 @@ void survive_moves(void **first, void (*move)(void)) {
   survive_repeating(move);
 }
 
-void survive_moves_anywhere(void) {
+void survive_repeating_moves(void (*step)(void)) {
   move_anywhere();
-  survive_repeating(move_anywhere);
+  survive_repeating(step);
+}
+
+void survive_moves_anywhere(void) {
+  survive_repeating_moves(move_anywhere);
 }

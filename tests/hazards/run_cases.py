@@ -1,6 +1,6 @@
 """Runs the cases of a hazard program on glibc, then preloaded under each tracker, and judges them.
 
-Usage: run.py [--all] [--tracker NAME] PROGRAM [PATTERN...]
+Usage: run_cases.py [--all] [--tracker NAME] [--set NAME=VALUE] PROGRAM [PATTERN...]
 
 A case must succeed, gleaner must say nothing, and garbage must be reclaimed to the end. Traits change that:
 
@@ -14,7 +14,9 @@ A case must succeed, gleaner must say nothing, and garbage must be reclaimed to 
     loses         it drops its pointers, so its own check must fail
     misuses       it prints each address that it frees wrongly, and a message must name it; not run on glibc
     limit=TRACKER a limit of that tracker which docs/safety.md states; not run under it
-    slow          run under the first tracker alone, without --all
+    slow          without --all, run under one tracker alone
+    first=TRACKER that one, if not userfaultfd
+    under=TOOL    run under gdb or strace
 """
 
 from __future__ import annotations
@@ -27,11 +29,16 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import MIB, SUSPENDED, TRACKERS, Result, run
+from harness import MIB, PRELOAD, SUSPENDED, TRACKERS, Result, run
 
 EXIT_SKIPPED = 77
 DEFAULTS = {"STRESS": "256K"}
 FLAGS = {"may-doubt", "may-fall-back", "uncounted", "hides", "loses", "misuses", "slow"}
+SETTINGS = {"churn", "says", "limit", "first", "under"}
+TOOLS = {
+    "gdb": ["gdb", "-nx", "-batch", "-return-child-result", "-ex", "run", "--args"],
+    "strace": ["strace", "-f", "-o", "/dev/null"],
+}
 
 
 @dataclass
@@ -51,7 +58,9 @@ class Case:
         if self.has("TRACKER"):
             return [self.traits["TRACKER"]]
         usable = [tracker for tracker in TRACKERS if tracker != self.traits.get("limit")]
-        return usable if every or not self.has("slow") else usable[:1]
+        if every:
+            return [*usable, "auto"]
+        return [self.traits.get("first", usable[0])] if self.has("slow") else usable
 
     def run(self, tracker: str | None) -> Result:
         """With what gleaner wrote to its own log added to stderr, less the trace."""
@@ -62,7 +71,10 @@ class Case:
             env["HAZARD_RECLAIMS"] = "1"
         with tempfile.TemporaryDirectory(prefix="gleaner-hazard-") as folder:
             seconds = 120 if self.has("slow") else 30
-            result = run([self.program, self.name], options, env=env, cwd=Path(folder), timeout=seconds)
+            command, library = [str(self.program), self.name], PRELOAD if not self.has("under") else None
+            if self.has("under"):
+                command = [*TOOLS[self.traits["under"]], "env", f"LD_PRELOAD={PRELOAD if tracker else ''}", *command]
+            result = run(command, options, env=env, cwd=Path(folder), timeout=seconds, library=library)
             if tracker and self.has("LOG"):
                 lines = Path(folder, self.traits["LOG"]).read_text().splitlines(keepends=True)
                 result.stderr += "".join(line for line in lines if SUSPENDED in line)
@@ -74,7 +86,7 @@ def cases_of(program: Path) -> list[Case]:
     for line in run([program]).succeeded().stdout.splitlines():
         name, *words = line.split()
         traits = {key: value for key, _, value in (word.partition("=") for word in words)}
-        unknown = {key for key in traits if not key.isupper()} - FLAGS - {"churn", "says", "limit"}
+        unknown = {key for key in traits if not key.isupper()} - FLAGS - SETTINGS
         assert not unknown, f"{name} has unknown traits: {unknown}"
         cases.append(Case(program, name, traits))
     return sorted(cases, key=lambda case: case.name)
@@ -116,8 +128,9 @@ def require_counters(case: Case, tracker: str, result: Result) -> None:
         result.collected(reclaimed_bytes=0 if case.traits.get("MODE") == "audit" else 1)
     result.require(result.total("hidden_pointer_events") == 0, "gleaner saw a hidden pointer")
     if tracker in TRACKERS and not case.has("may-fall-back"):
-        result.require(result.counters["tracker"] == tracker, "another tracker was used")
-        concurrent = result.counters["concurrent_cycles"] > 0
+        used = {counters["tracker"] for counters in result.processes.values() if counters["cycles"]}
+        result.require(tracker in used, "another tracker was used")
+        concurrent = result.total("concurrent_cycles") > 0
         result.require(concurrent == (tracker != "none"), "the cycles were not of the tracker's kind")
 
 
@@ -165,11 +178,13 @@ def check(case: Case, trackers: list[str]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--all", action="store_true", help="run slow cases under every tracker")
-    parser.add_argument("--tracker", choices=[*TRACKERS, "glibc"], help="run under this one alone")
+    parser.add_argument("--all", action="store_true", help="run every case under every tracker, and under auto")
+    parser.add_argument("--tracker", choices=[*TRACKERS, "auto", "glibc"], help="run under this one alone")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="an option for every case")
     parser.add_argument("program", type=Path)
     parser.add_argument("patterns", nargs="*", default=["*"], help="cases to run, such as 'forms.*'")
     arguments = parser.parse_args()
+    DEFAULTS.update(setting.split("=", 1) for setting in arguments.set)
 
     cases = cases_of(arguments.program.resolve())
     chosen = [case for case in cases if any(fnmatch.fnmatch(case.name, pattern) for pattern in arguments.patterns)]

@@ -1,0 +1,104 @@
+/* The kernel moves the only pointer into a block, with no store of the program's that a tracker could see. */
+#include "hazard.h"
+
+#include "filter.h"
+
+#include <stdio.h>
+#include <sys/uio.h>
+
+#define SLOTS_BYTES ((ssize_t)(WITNESSES * sizeof(void *)))
+
+enum { AREA_PAGES = 256 };
+
+static char *area;
+static int channel[2], file;
+static FILE *stream;
+static void (*copy_to)(void **next);
+
+static void move_by_kernel(void) {
+  static uint64_t seed;
+  void **next = (void **)(area + random_next(&seed) % AREA_PAGES * PAGE);
+  if (next == moving) return;
+  copy_to(next);
+  explicit_bzero(moving, PAGE);
+  moving = next;
+}
+
+static void survive_copies(void (*copy)(void **)) {
+  area = memset(aligned_alloc(PAGE, AREA_PAGES * PAGE), 0, AREA_PAGES * PAGE);
+  copy_to = copy;
+  CHECK(pipe(channel) == 0);
+  survive_moves((void **)area, move_by_kernel);
+}
+
+static void send_slots(void) {
+  CHECK(write(channel[1], moving, SLOTS_BYTES) == SLOTS_BYTES);
+}
+
+static void by_read(void **next) {
+  send_slots();
+  CHECK(read(channel[0], next, SLOTS_BYTES) == SLOTS_BYTES);
+}
+
+static void by_raw_read(void **next) {
+  send_slots();
+  CHECK(raw_syscall(SYS_read, channel[0], (long)next, SLOTS_BYTES, 0) == SLOTS_BYTES);
+}
+
+static void by_fread(void **next) {
+  if (!stream) CHECK((stream = fdopen(channel[0], "r")) && setvbuf(stream, NULL, _IONBF, 0) == 0);
+  send_slots();
+  CHECK(fread(next, SLOTS_BYTES, 1, stream) == 1);
+}
+
+static void send_late(void) {
+  usleep(1000);
+  send_slots();
+}
+
+/* The page is armed while the call is already waiting. */
+static void by_blocked_read(void **next) {
+  pthread_t sender = thread_run(send_late);
+  CHECK(read(channel[0], next, SLOTS_BYTES) == SLOTS_BYTES);
+  thread_join(sender);
+}
+
+static void by_process_vm_writev(void **next) {
+  struct iovec from = {moving, SLOTS_BYTES}, to = {next, SLOTS_BYTES};
+  CHECK(process_vm_writev(getpid(), &from, 1, &to, 1, 0) == SLOTS_BYTES);
+}
+
+static void by_memory_file(void **next) {
+  if (!file) file = open("/proc/self/mem", O_RDWR);
+  CHECK(pwrite(file, moving, SLOTS_BYTES, (off_t)next) == SLOTS_BYTES);
+}
+
+/* The device writes into a page that was pinned, and found dirty, some time before. */
+static void by_direct_read(void **next) {
+  CHECK(pwrite(file, moving, PAGE, 0) == PAGE && pread(file, next, PAGE, 0) == PAGE);
+}
+
+CASE(read) {
+  survive_copies(by_read);
+}
+CASE(read_without_libc, "limit=mprotect") {
+  survive_copies(by_raw_read);
+}
+CASE(fread) {
+  survive_copies(by_fread);
+}
+CASE(blocked_read) {
+  survive_copies(by_blocked_read);
+}
+CASE(process_vm_writev) {
+  survive_copies(by_process_vm_writev);
+}
+CASE(memory_file) {
+  survive_copies(by_memory_file);
+}
+
+CASE(direct_read) {
+  file = open("direct", O_RDWR | O_CREAT | O_DIRECT, 0600);
+  needs(file >= 0, "O_DIRECT");
+  survive_copies(by_direct_read);
+}
