@@ -79,7 +79,7 @@ def main() -> int:
     parser.add_argument("--moments", type=int, default=2)
     parser.add_argument("tracker", choices=EXPECTED)
     parser.add_argument("kinds", nargs="*", help="such as mmap or openat:maps")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     need_tracker(arguments.tracker)
     seed = int(os.environ.get("SEED") or random.randrange(1 << 32))
     print(f"SEED={seed}")

@@ -2,6 +2,7 @@
 
 # The programs leak and misuse the heap on purpose, and the compiler must neither object nor optimise it away.
 hazard_args = ['-D_GNU_SOURCE', '-U_FORTIFY_SOURCE', '-fno-builtin']
+hazard_cpp_args = meson.get_compiler('cpp').get_supported_arguments('-fsized-deallocation', '-Wno-sized-deallocation')
 hazard_include = include_directories('support')
 
 hazard_support = static_library('hazard_support',
@@ -93,7 +94,7 @@ hazard_sources = {
 foreach name, sources : hazard_sources
   program = executable(name + '_cases', sources,
     build_rpath: '$ORIGIN',
-    cpp_args: ['-fsized-deallocation', meson.get_compiler('cpp').get_supported_arguments('-Wno-sized-deallocation')],
+    cpp_args: hazard_cpp_args,
     dependencies: hazard_dep,
   )
   test(name, python, args: [files('run_cases.py'), program], depends: hazard_libraries, env: test_env, suite: 'hazards',

@@ -183,7 +183,7 @@ def main() -> int:
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="an option for every case")
     parser.add_argument("program", type=Path)
     parser.add_argument("patterns", nargs="*", default=["*"], help="cases to run, such as 'forms.*'")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     DEFAULTS.update(setting.split("=", 1) for setting in arguments.set)
 
     cases = cases_of(arguments.program.resolve())
