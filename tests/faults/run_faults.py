@@ -15,7 +15,7 @@ import re
 import sys
 from collections import Counter
 
-from harness import BUILD, PRELOAD, SUSPENDED, Result, need_tracker, run
+from harness import BUILD, PRELOAD, SUSPENDED, Command, Result, need_tracker, run
 
 FOLDER = BUILD / "tests" / "faults"
 FOR_GOOD = 1 << 40
@@ -34,7 +34,7 @@ def call_of(kind: str) -> str:
 
 
 def run_host(tracker: str, plan: str) -> Result:
-    command = [FOLDER / "inject", PRELOAD, plan, FOLDER / "host", "host.everything"]
+    command: Command = [FOLDER / "inject", PRELOAD, plan, FOLDER / "host", "host.everything"]
     options = {"TRACKER": tracker, "STRESS": "256K"}
     return run(command, options, env={"HAZARD_RECLAIMS": "1"}, library=None, timeout=60)
 

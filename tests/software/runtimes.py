@@ -15,8 +15,8 @@ def node(trial: Trial) -> None:
 
 def java(trial: Trial) -> None:
     for collector in ("G1", "Serial"):
-        command = ["java", "-Xmx128m", "-XX:-UsePerfData", f"-XX:+Use{collector}GC", SCRIPTS / "Busy.java"]
-        trial.compare(command, "4M", cycles=10)
+        flags = ["-Xmx128m", "-XX:-UsePerfData", f"-XX:+Use{collector}GC"]
+        trial.compare(["java", *flags, SCRIPTS / "Busy.java"], "4M", cycles=10)
 
 
 def luajit(trial: Trial) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from string import Template
 from typing import Callable
 
-from harness import free_port
+from harness import Command, free_port
 from software import HERE, UNPRIVILEGED, Trial, main
 
 LOOPBACK = "127.0.0.1"
@@ -117,10 +117,10 @@ def postgresql(trial: Trial) -> None:
     def bench(*words: str) -> None:
         trial.judge(trial.run([programs / "pgbench", *address, *words, "postgres"], "64K"), cycles=1)
 
-    initdb = [programs / "initdb", "--no-sync", "-A", "trust", "-U", "tester", "data"]
+    initdb: Command = [programs / "initdb", "--no-sync", "-A", "trust", "-U", "tester", "data"]
     trial.judge(trial.run(initdb, "16M", user=UNPRIVILEGED), cycles=3)
-    command = [programs / "postgres", "-D", "data", *(f"--{name}={value}" for name, value in settings.items())]
-    with trial.start(command, "2M", user=UNPRIVILEGED) as server:
+    flags = [f"--{name}={value}" for name, value in settings.items()]
+    with trial.start([programs / "postgres", "-D", "data", *flags], "2M", user=UNPRIVILEGED) as server:
         status = trial.folder / "data" / "postmaster.pid"
         server.wait_until(lambda: status.exists() and "ready" in status.read_text(), "accepting connections")
         bench("--initialize")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
 
-from harness import PRELOAD, TRACKERS, Command, Process, Result, need_tracker, run
+from harness import PRELOAD, TRACKERS, Command, Options, Process, Result, need_tracker, run
 
 HERE = Path(__file__).resolve().parent
 UNPRIVILEGED = "nobody" if os.geteuid() == 0 else None
@@ -25,8 +25,8 @@ class Trial:
 
     def start(self, command: Command, stress: str, **settings: Any) -> Process:
         """Preloaded, with a cycle after each `stress` allocated, and every concurrent mark verified."""
-        options = {"TRACKER": self.tracker, "STRESS": stress, "VERIFY": 1}
-        usual = {"cwd": self.folder, "library": self.folder / PRELOAD.name, "timeout": 300}
+        options: Options = {"TRACKER": self.tracker, "STRESS": stress, "VERIFY": 1}
+        usual: dict[str, Any] = {"cwd": self.folder, "library": self.folder / PRELOAD.name, "timeout": 300}
         return Process(command, options, **(usual | settings))
 
     def run(self, command: Command, stress: str, **settings: Any) -> Result:

@@ -35,6 +35,8 @@ static void try_entry(void *(*get)(size_t), size_t alignment) {
   }
 }
 
+static volatile size_t uneven_alignment = 48;
+
 #define ENTRY(name, alignment, call)                                                                         \
   static void *get_##name(size_t bytes) {                                                                    \
     return call;                                                                                             \
@@ -50,7 +52,7 @@ ENTRY(realloc, 16, realloc(NULL, bytes))
 ENTRY(reallocarray, 16, reallocarray(NULL, 1, bytes))
 ENTRY(aligned_alloc, 64, aligned_alloc(64, bytes))
 ENTRY(memalign, 256, memalign(256, bytes))
-ENTRY(memalign_rounds_up, 64, memalign(48, bytes))
+ENTRY(memalign_rounds_up, 64, memalign(uneven_alignment, bytes))
 ENTRY(posix_memalign, 32, by_posix_memalign(32, bytes))
 ENTRY(valloc, PAGE, valloc(bytes))
 ENTRY(pvalloc, PAGE, pvalloc(bytes))
