@@ -22,6 +22,24 @@ struct os_action {
   uint64_t mask;
 };
 
+/* An action that a handler of gleaner's stands in for. A handler may read it while it is being changed. */
+struct displaced_action {
+  _Atomic uintptr_t handler, restorer;
+  _Atomic unsigned long flags;
+  _Atomic uint64_t mask;
+};
+
+ALWAYS_INLINE struct os_action displaced_load(struct displaced_action *displaced) {
+  return (struct os_action){displaced->handler, displaced->flags, displaced->restorer, displaced->mask};
+}
+
+ALWAYS_INLINE void displaced_store(struct displaced_action *displaced, const struct os_action *action) {
+  displaced->restorer = action->restorer;
+  displaced->flags = action->flags;
+  displaced->mask = action->mask;
+  displaced->handler = action->handler;
+}
+
 ALWAYS_INLINE uint64_t signal_bit(int number) {
   return bit_at((size_t)number - 1);
 }
@@ -34,10 +52,12 @@ ALWAYS_INLINE bool signal_is_function(uintptr_t handler) {
 /* Either action may be NULL. Returns 0 or the negated error number. */
 long os_signal_action(int number, const struct os_action *action, struct os_action *old);
 
-/* For a handler of gleaner's: it runs with all signals blocked, on the alternate stack if there is one. */
-struct os_action os_own_action(signal_handler *handler);
+/* Makes sure that a handler of gleaner's is installed, and notes what it displaces. It runs with all signals
+ * blocked, on the alternate stack if there is one. */
+bool os_signal_take_over(int number, signal_handler *handler, struct displaced_action *displaced);
 
-void os_unblock_signal(int number);
+/* Returns whether it was blocked. */
+bool os_unblock_signal(int number);
 
 /* From a handler: the signal will take its default action as soon as the handler returns. */
 void os_signal_take_default(int number);

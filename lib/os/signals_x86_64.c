@@ -25,16 +25,26 @@ long os_signal_action(int number, const struct os_action *action, struct os_acti
   return OS_SYSCALL(SYS_rt_sigaction, number, action, old, sizeof(uint64_t));
 }
 
-struct os_action os_own_action(signal_handler *handler) {
-  return (struct os_action){.handler = (uintptr_t)handler,
-                            .flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART | HAS_RESTORER,
-                            .restorer = (uintptr_t)__restore_rt,
-                            .mask = UINT64_MAX};
+bool os_signal_take_over(int number, signal_handler *handler, struct displaced_action *displaced) {
+  const struct os_action own = {.handler = (uintptr_t)handler,
+                                .flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART | HAS_RESTORER,
+                                .restorer = (uintptr_t)__restore_rt,
+                                .mask = UINT64_MAX};
+  struct os_action old = {0};
+  if (os_signal_action(number, NULL, &old) != 0) return false;
+  if (old.handler == own.handler) return true;
+  /* Once before, for a signal that comes at once, and once after, for a handler installed in between. */
+  displaced_store(displaced, &old);
+  if (os_signal_action(number, &own, &old) != 0) return false;
+  if (old.handler != own.handler) displaced_store(displaced, &old);
+  return true;
 }
 
-void os_unblock_signal(int number) {
+bool os_unblock_signal(int number) {
   uint64_t set = signal_bit(number);
-  OS_SYSCALL(SYS_rt_sigprocmask, SIG_UNBLOCK, &set, NULL, sizeof set);
+  uint64_t old = 0;
+  OS_SYSCALL(SYS_rt_sigprocmask, SIG_UNBLOCK, &set, &old, sizeof set);
+  return old & set;
 }
 
 void os_signal_take_default(int number) {

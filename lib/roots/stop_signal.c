@@ -14,18 +14,7 @@
 /* The kernel gives no timer a negative id. */
 enum { OWN_TIMER_ID = -0x676c6e72 };
 
-static struct {
-  _Atomic uintptr_t handler, restorer;
-  _Atomic unsigned long flags;
-  _Atomic uint64_t mask;
-} displaced;
-
-static void set_displaced(const struct os_action *action) {
-  displaced.restorer = action->restorer;
-  displaced.flags = action->flags;
-  displaced.mask = action->mask;
-  displaced.handler = action->handler;
-}
+static struct displaced_action displaced;
 
 static void pass_on(int number, siginfo_t *info, void *context) {
   uintptr_t handler = displaced.handler;
@@ -47,15 +36,7 @@ static void handle(int number, siginfo_t *info, void *context) {
 }
 
 bool stop_signal_install(void) {
-  struct os_action old = {0};
-  if (os_signal_action(STOP_SIGNAL, NULL, &old) != 0) return false;
-  if (old.handler == (uintptr_t)handle) return true;
-  /* Once before, for a signal that comes at once, and once after, for a handler installed in between. */
-  set_displaced(&old);
-  struct os_action own = os_own_action(handle);
-  if (os_signal_action(STOP_SIGNAL, &own, &old) != 0) return false;
-  if (old.handler != (uintptr_t)handle) set_displaced(&old);
-  return true;
+  return os_signal_take_over(STOP_SIGNAL, handle, &displaced);
 }
 
 long stop_signal_send(int pid, struct host_thread *thread) {
@@ -67,7 +48,7 @@ long stop_signal_send(int pid, struct host_thread *thread) {
 
 void stop_signal_host_action(const struct os_action *action, struct os_action *old) {
   stop_signal_install();
-  struct os_action previous = {displaced.handler, displaced.flags, displaced.restorer, displaced.mask};
-  if (action) set_displaced(action);
+  struct os_action previous = displaced_load(&displaced);
+  if (action) displaced_store(&displaced, action);
   if (old) *old = previous;
 }
