@@ -14,3 +14,6 @@ void signal_stack_provide(void);
 
 /* Stands in for sigaltstack, which never shows ours. Returns 0 or the negated error number. */
 long signal_stack_host_call(const stack_t *stack, stack_t *old);
+
+/* If the handler runs on a small stack of the host's, sends further signals to ours. */
+void signal_stack_before_handler(const ucontext_t *context);

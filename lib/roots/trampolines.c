@@ -8,6 +8,7 @@
 #include "roots/asleep.h"
 #include "roots/interrupted.h"
 #include "roots/kernel_values.h"
+#include "roots/signal_stack.h"
 
 static _Atomic uintptr_t targets[TRAMPOLINE_COUNT];
 static _Atomic uintptr_t exempt_handler;
@@ -48,6 +49,7 @@ static void note_delivery(int number, const siginfo_t *info) {
 }
 
 void trampoline_run(int number, siginfo_t *info, void *context, uintptr_t handler) {
+  signal_stack_before_handler(context);
   struct interrupted_sleep sleep = asleep_interrupt();
   uintptr_t instruction = context_place(context).instruction;
   note_delivery(number, info);

@@ -1,0 +1,35 @@
+/* The handlers that serve both a named function and the same call made through syscall(). */
+#pragma once
+
+#include "wrapper.h"
+
+/* held_values.c */
+long handle_epoll_ctl(const struct call *call);
+long handle_timer_create(const struct call *call);
+long handle_timer_delete(const struct call *call);
+long handle_mq_notify(const struct call *call);
+long handle_queued_info(const struct call *call, size_t info_argument);
+long handle_signal_wait(const struct call *call);
+long handle_vmsplice(const struct call *call);
+long handle_ioctl(const struct call *call);
+
+/* mappings.c */
+long handle_remap(const struct call *call);
+long handle_mmap(const struct call *call);
+long handle_mremap(const struct call *call);
+long handle_madvise(const struct call *call);
+long handle_shmat(const struct call *call);
+
+/* privileges.c */
+long handle_without_workers(const struct call *call);
+long handle_prctl(const struct call *call);
+long handle_seccomp(const struct call *call);
+
+/* signals.c */
+long handle_rt_sigaction(const struct call *call);
+long handle_signal_mask(const struct call *call);
+long handle_sigaltstack(const struct call *call);
+
+/* threads.c: these two bracket any form of clone. */
+void prepare_clone(unsigned long flags);
+void finish_clone(unsigned long flags, long result);

@@ -1,0 +1,34 @@
+# The library for LD_PRELOAD.
+
+preload_sources = files(
+  'blocking.c',
+  'contexts_x86_64.c',
+  'held_values.c',
+  'mappings.c',
+  'pins.c',
+  'privileges.c',
+  'signals.c',
+  'syscall.c',
+  'threads.c',
+  'wrapper.c',
+  'writing.c',
+)
+
+preload_objects = static_library('entry_points', preload_sources,
+  c_args: lib_args + ['-fexceptions', '-fno-builtin'],
+  dependencies: gleaner_core_dep,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+
+# Bound at load time: lazy binding would run the loader inside malloc and signal handlers.
+preload_link_args = ['-Wl,-z,now', '-Wl,-z,nodelete', '-Wl,--exclude-libs,libunwind.a']
+preload_link_args += '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map'
+
+preload_library = shared_library('gleaner-preload',
+  dependencies: gleaner_core_dep,
+  install: true,
+  install_dir: get_option('libdir') / 'gleaner',
+  link_args: preload_link_args,
+  link_whole: preload_objects,
+)
