@@ -70,8 +70,8 @@ static void retire(struct cache *cache) {
     meta_free(cache, cache_bytes());
 }
 
-/* A thread whose first malloc or free comes after its key destructors never destroys its cache. Each new cache
- * looks at two others, so such orphans cannot pile up. */
+/* A thread whose first malloc or free comes after its key destructors never destroys its cache. Each new
+ * cache looks at two others, so such orphans cannot pile up. */
 static void retire_orphans(void) {
   for (int i = 0; i < 2 && caches.oldest && !os_confined(); i++) {
     struct cache *cache = caches.oldest;

@@ -62,7 +62,8 @@ ALWAYS_INLINE struct bin *cache_ready_bin(struct cache *cache, size_t bytes) {
 ALWAYS_INLINE slot_state *cache_find_block(struct cache *cache, const void *block, struct bin **bin) {
   page_entry entry = heap_entry_at((uintptr_t)block);
   *bin = &cache->bins[page_entry_class(entry)];
-  unsigned __int128 product = (unsigned __int128)(*bin)->reciprocal * page_entry_offset(entry, (uintptr_t)block);
+  unsigned __int128 product =
+      (unsigned __int128)(*bin)->reciprocal * page_entry_offset(entry, (uintptr_t)block);
   /* The low half is below the reciprocal just when the division leaves no remainder. */
   if (UNLIKELY((uint64_t)product >= (*bin)->reciprocal)) return NULL;
   slot_state *state = &page_entry_span(entry)->states[(size_t)(product >> 64)];

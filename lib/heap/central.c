@@ -118,7 +118,8 @@ static size_t give_slots(struct central *central, struct span *span, const struc
   size_t span_slots = size_classes[span->size_class].slots;
   size_t first_free = span->first_free;
   size_t given = 0;
-  for (size_t slot; given < count && (slot = (uintptr_t)slots[given].state - (uintptr_t)span->states) < span_slots;
+  for (size_t slot;
+       given < count && (slot = (uintptr_t)slots[given].state - (uintptr_t)span->states) < span_slots;
        given++) {
     CHECK_DEBUG(LOAD_RELAXED(&span->states[slot]) == SLOT_CACHED);
     STORE_RELAXED(&span->states[slot], SLOT_FREE);

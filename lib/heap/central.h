@@ -1,7 +1,7 @@
 /* Central lists: the spans of one size class and one shard, from which thread caches are filled.
  *
- * Threads are spread over the shards, so that they seldom share a lock or a cache line of slot states. Lists are
- * indexed by the parity of a span's generation, so one increment makes every span unswept. */
+ * Threads are spread over the shards, so that they seldom share a lock or a cache line of slot states. Lists
+ * are indexed by the parity of a span's generation, so one increment makes every span unswept. */
 #pragma once
 
 #include "heap/heap.h"

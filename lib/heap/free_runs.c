@@ -69,7 +69,8 @@ page_id free_runs_longest(const struct free_runs *runs, enum run_kind kind) {
 
 size_t free_runs_length_from(const struct free_runs *runs, page_id first, size_t enough) {
   size_t pages = 0;
-  while (pages < enough && runs->tags[first + pages].kind != RUN_NONE) pages += runs->tags[first + pages].pages;
+  while (pages < enough && runs->tags[first + pages].kind != RUN_NONE)
+    pages += runs->tags[first + pages].pages;
   return pages;
 }
 

@@ -38,7 +38,8 @@ page_id free_runs_fit(const struct free_runs *runs, enum run_kind kind, size_t p
 /* A run that is nearly the longest. */
 page_id free_runs_longest(const struct free_runs *runs, enum run_kind kind);
 
-/* How many pages are free, of either kind, from a page that is not inside a run. Stops counting at `enough`. */
+/* How many pages are free, of either kind, from a page that is not inside a run. Stops counting at `enough`.
+ */
 size_t free_runs_length_from(const struct free_runs *runs, page_id first, size_t enough);
 
 /* The first page of the free pages, of either kind, that end just before `end`; `end` if there are none. */

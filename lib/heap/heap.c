@@ -60,17 +60,14 @@ void heap_end_marking(enum sweep_policy policy) {
   sweep_begin();
 }
 
-bool heap_note_altered(struct range range) {
-  bool news = false;
+void heap_note_altered(struct range range) {
   range = range_overlap(range, (struct range){heap.base, heap.base + heap_extent_bytes()});
+  if (!range_bytes(range)) return;
+  if (!LOAD_RELAXED(&heap.ever_altered)) atomic_store(&heap.ever_altered, true);
   for (uintptr_t page = align_down(range.start, PAGE_BYTES); page < range.end; page += PAGE_BYTES) {
     struct span *span = heap_span_at(page);
-    if (span && !LOAD_RELAXED(&span->altered)) {
-      atomic_store(&span->altered, true);
-      news = true;
-    }
+    if (span && !LOAD_RELAXED(&span->altered)) atomic_store(&span->altered, true);
   }
-  return news;
 }
 
 void heap_visit_segments(range_visitor *visit, void *context) {

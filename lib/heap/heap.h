@@ -1,7 +1,7 @@
 /* The process's one heap: where it lies, how an address finds its span, and what the collector switches.
  *
- * Everything lies in a window of 1 TiB, whose addresses share bits 40 to 46. The window is chosen so that this
- * byte is rare in data, which is what lets a scan find tagged and unaligned pointers. */
+ * Everything lies in a window of 1 TiB, whose addresses share bits 40 to 46. The window is chosen so that
+ * this byte is rare in data, which is what lets a scan find tagged and unaligned pointers. */
 #pragma once
 
 #include "heap/page_heap.h"
@@ -32,8 +32,9 @@ struct heap {
   uint32_t generation;
   enum sweep_policy sweep_policy;
 
-  bool poison;        /* fixed: fill reclaimed blocks with a pattern */
-  _Atomic bool scrub; /* zero slots before reuse, so that garbage's old pointers keep nothing alive */
+  bool poison;               /* fixed: fill reclaimed blocks with a pattern */
+  _Atomic bool ever_altered; /* some span has been flagged as altered */
+  _Atomic bool scrub;        /* zero slots before reuse, so that garbage's old pointers keep nothing alive */
 
   struct page_heap pages;
 
@@ -55,11 +56,12 @@ void heap_unlock(void);
 /* With the heap locked and wholly swept. */
 void heap_begin_marking(void);
 
-/* With the heap locked; for any policy but SWEEP_KEEP, with the world stopped too. Every span is then unswept. */
+/* With the heap locked; for any policy but SWEEP_KEEP, with the world stopped too. Every span is then
+ * unswept. */
 void heap_end_marking(enum sweep_policy policy);
 
-/* Flags the spans in a range as altered. Takes no lock. Returns whether any was not so flagged before. */
-bool heap_note_altered(struct range range);
+/* Flags the spans in a range as altered. Takes no lock. */
+void heap_note_altered(struct range range);
 
 /* The mapped parts of the heap. */
 void heap_visit_segments(range_visitor *visit, void *context);
@@ -77,6 +79,12 @@ ALWAYS_INLINE size_t heap_extent_bytes(void) {
 ALWAYS_INLINE size_t heap_used_bytes(void) {
   size_t reclaimed = LOAD_RELAXED(&heap.reclaimed_bytes);
   return saturating_sub(LOAD_RELAXED(&heap.grown_bytes), reclaimed);
+}
+
+/* Sweeps add to the count a moment after the host could first take from it. */
+ALWAYS_INLINE size_t heap_probation_bytes(void) {
+  ptrdiff_t bytes = (ptrdiff_t)LOAD_RELAXED(&heap.probation_bytes);
+  return bytes > 0 ? (size_t)bytes : 0;
 }
 
 ALWAYS_INLINE page_entry page_entry_for(const struct span *span) {

@@ -56,7 +56,8 @@ static bool grow_by(struct page_heap *pages, size_t bytes) {
 static bool grow(struct page_heap *pages, size_t count) {
   size_t needed = (count + 1) * PAGE_BYTES;
   size_t generous = max_size(needed, min_size(LOAD_RELAXED(&pages->extent_bytes) / 8, 256 * MIB));
-  return grow_by(pages, align_up(generous, 2 * OS_HUGE_PAGE_BYTES)) || grow_by(pages, align_up(needed, 64 * KIB));
+  return grow_by(pages, align_up(generous, 2 * OS_HUGE_PAGE_BYTES)) ||
+         grow_by(pages, align_up(needed, 64 * KIB));
 }
 
 static size_t release_locked(struct page_heap *pages, size_t count) {
@@ -74,8 +75,8 @@ static size_t release_locked(struct page_heap *pages, size_t count) {
   return released;
 }
 
-/* Takes pages that are known to be free, from `skip` pages after the start of a run. Returns whether they were
- * all clean. */
+/* Takes pages that are known to be free, from `skip` pages after the start of a run. Returns whether they
+ * were all clean. */
 static bool take_runs(struct page_heap *pages, page_id run, size_t skip, size_t count) {
   bool clean = true;
   pages->used_pages += count;

@@ -9,12 +9,12 @@
 #include "os/region.h"
 
 struct page_heap {
-  _Atomic size_t extent_bytes; /* the page map covers this much from the base; read without the lock */
+  _Atomic size_t extent_bytes;    /* the page map covers this much from the base; read without the lock */
   CACHE_ALIGNED struct lock lock; /* guards the rest */
   size_t used_pages;
-  size_t peak_resident_pages;   /* the most that were ever used or dirty at once */
-  size_t fewest_dirty_pages;    /* since page_heap_idle_bytes */
-  size_t dense_pages_taken;     /* from clean runs, for small spans */
+  size_t peak_resident_pages; /* the most that were ever used or dirty at once */
+  size_t fewest_dirty_pages;  /* since page_heap_idle_bytes */
+  size_t dense_pages_taken;   /* from clean runs, for small spans */
   struct free_runs runs;
   struct region blocks, page_map, tags;
 };

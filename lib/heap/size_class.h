@@ -12,7 +12,8 @@ typedef uint8_t class_id;
 enum { CLASS_LARGE = 0, CLASS_COUNT = 73 };
 
 struct size_class {
-  uint64_t reciprocal; /* 2^64 / bytes, rounded up. For CLASS_LARGE zero, so that every offset is in slot 0. */
+  uint64_t
+      reciprocal; /* 2^64 / bytes, rounded up. For CLASS_LARGE zero, so that every offset is in slot 0. */
   uint32_t bytes;
   uint16_t slots; /* in a span. One more, never used, covers the tail: no block ends where its span does. */
   uint8_t pages;

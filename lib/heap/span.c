@@ -72,10 +72,11 @@ bool span_resize(struct span *span, size_t pages) {
   if (new_end > old_end) {
     if (!page_heap_take_at(&heap.pages, (struct range){old_end, new_end})) return false;
     map_pages((struct range){old_end, new_end}, span);
-  } else if (new_end < old_end) {
-    give_pages(span, (struct range){new_end, old_end});
   }
-  STORE_RELAXED(&span->pages, (uint32_t)pages);
+  /* Before any page is given up: a marker that sees the old length must not find another span's pages in it.
+   */
+  atomic_store(&span->pages, (uint32_t)pages);
+  if (new_end < old_end) give_pages(span, (struct range){new_end, old_end});
   return true;
 }
 

@@ -38,7 +38,8 @@ struct span {
   /* Fixed. */
   class_id size_class;
   uint8_t shard;
-  /* The host has changed the protection or the mapping of some of it: never read it directly. Never cleared. */
+  /* The host has changed the protection or the mapping of some of it: never read it directly. Never cleared.
+   */
   _Atomic bool altered;
   __attribute__((aligned(16))) slot_state states[];
 };
@@ -92,8 +93,8 @@ ALWAYS_INLINE uint64_t span_slot_bits(const struct span *span, size_t word) {
   return low_bits(size_classes[span->size_class].slots - word * 64);
 }
 
-/* Takes pages and publishes a span with every slot free, or returns NULL. `zeroed` says whether the pages read
- * as zeros. The caller holds the central lock. */
+/* Takes pages and publishes a span with every slot free, or returns NULL. `zeroed` says whether the pages
+ * read as zeros. The caller holds the central lock. */
 struct span *span_create(class_id size_class, unsigned shard, size_t pages, size_t alignment, bool *zeroed);
 
 /* Returns the pages. The span is in no list, and the caller holds the central lock. */

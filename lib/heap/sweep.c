@@ -35,7 +35,8 @@ void sweep_count_span(void) {
   atomic_fetch_sub(&sweep.spans_left, 1);
 }
 
-/* Changes the chosen states, each unless the host has changed it since it was `seen`. Returns those changed. */
+/* Changes the chosen states, each unless the host has changed it since it was `seen`. Returns those changed.
+ */
 static uint64_t change_states(slot_state *states, const uint8_t *seen, uint64_t chosen, uint8_t state) {
   for (uint64_t left = chosen; left; left &= left - 1) {
     unsigned slot = lowest_bit(left);
@@ -76,7 +77,8 @@ static void sweep_word(struct span *span, size_t word, uint64_t kept, enum sweep
     free_states(states, dead);
   } else {
     uint64_t suspect = states_equal(seen, SLOT_PROBATION);
-    if (suspect & kept) tally->taken_off_probation += count_bits(change_states(states, seen, suspect & kept, SLOT_OLD));
+    if (suspect & kept)
+      tally->taken_off_probation += count_bits(change_states(states, seen, suspect & kept, SLOT_OLD));
     if (dead & ~suspect)
       tally->put_on_probation += count_bits(change_states(states, seen, dead & ~suspect, SLOT_PROBATION));
     freed = policy == SWEEP_AUDIT ? 0 : change_states(states, seen, dead & suspect, SLOT_FREE);

@@ -1,7 +1,7 @@
 /* Sweeping: frees what marking did not reach, and clears the marks.
  *
- * SWEEP-HELD: only a block that the host held when marking ended, and has not freed or been given again since,
- *   is freed. Its state shows that: it is held, and of an earlier epoch. Cached slots are never touched.
+ * SWEEP-HELD: only a block that the host held when marking ended, and has not freed or been given again
+ * since, is freed. Its state shows that: it is held, and of an earlier epoch. Cached slots are never touched.
  * SWEEP-PREDECESSOR: the block before a live slot is kept, though it was not traced, because a pointer to the
  *   slot may be one past that block's end.
  * SWEEP-FIRST: every span is swept before marking begins again. */

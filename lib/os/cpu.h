@@ -7,6 +7,8 @@
 
 #define OS_PAGE_BYTES (4 * KIB)
 #define OS_HUGE_PAGE_BYTES (2 * MIB)
+/* A function may use so much below its stack pointer. */
+#define CPU_RED_ZONE_BYTES 128
 
 ALWAYS_INLINE void cpu_relax(void) {
   _mm_pause();

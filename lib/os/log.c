@@ -88,8 +88,8 @@ static NOINLINE void report_unwritable_log(long error) {
   if (atomic_exchange(&reported, true)) return;
   char bytes[LINE_BYTES];
   struct text line = text_in(bytes, sizeof bytes);
-  text_add(&line, "gleaner[%d]: cannot write GLEANER_LOG=%.*s: %s. Messages go to standard error.\n", os_pid(),
-           LINE_BYTES / 2, output.path, strerrordesc_np((int)-error));
+  text_add(&line, "gleaner[%d]: cannot write GLEANER_LOG=%.*s: %s. Messages go to standard error.\n",
+           os_pid(), LINE_BYTES / 2, output.path, strerrordesc_np((int)-error));
   write_all(STDERR_FILENO, &line);
 }
 

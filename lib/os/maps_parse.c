@@ -32,8 +32,8 @@ static bool starts_with(const char *name, const char *prefix) {
 }
 
 static enum mapping_kind classify(const char *name, bool shared) {
-  static const char *const shared_memory[] = {"/dev/zero", "/dev/shm/",      "/dev/hugepages/", "/memfd:",
-                                              "/SYSV",     "/anon_hugepage", "[anon_shmem:"};
+  static const char *const shared_memory[] = {
+      "/dev/zero", "/dev/shm/", "/dev/hugepages/", "/memfd:", "/SYSV", "/anon_hugepage", "[anon_shmem:"};
   if (starts_with(name, "anon_inode:[io_uring]") || starts_with(name, "/[aio]")) return MAPPING_ASYNC_RING;
   for (size_t i = 0; i < COUNT_OF(shared_memory); i++)
     if (starts_with(name, shared_memory[i])) return shared ? MAPPING_SHARED_MEMORY : MAPPING_PRIVATE_FILE;

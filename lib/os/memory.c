@@ -12,7 +12,8 @@
 _Atomic bool os_confined_flag;
 
 static long map(uintptr_t address, size_t bytes, int flags) {
-  return OS_SYSCALL(SYS_mmap, address, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1);
+  return OS_SYSCALL(SYS_mmap, address, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags,
+                    -1);
 }
 
 static bool advise(struct range range, int advice) {
@@ -52,8 +53,8 @@ bool os_reset(struct range range) {
   return true;
 }
 
-/* The advice is taken back at once: the mapping stays in one piece, and khugepaged does not fill in pages that
- * are released later. */
+/* The advice is taken back at once: the mapping stays in one piece, and khugepaged does not fill in pages
+ * that are released later. */
 bool os_populate_huge(struct range range) {
   if (!advise(range, MADV_HUGEPAGE)) return false;
   bool populated = advise(range, MADV_POPULATE_WRITE);
@@ -65,13 +66,35 @@ void os_prefault(struct range range) {
   advise(range, MADV_POPULATE_WRITE);
 }
 
-bool os_resident_pages(struct range range, uint8_t *pages) {
-  return OS_SYSCALL(SYS_mincore, range.start, range_bytes(range), pages) == 0;
-}
-
-bool os_swap_in_use(void) {
+static bool swap_in_use(void) {
   struct sysinfo info = {0};
   return OS_SYSCALL(SYS_sysinfo, &info) != 0 || info.freeswap != info.totalswap;
+}
+
+bool os_touched_pages(struct range range, uint8_t *pages) {
+  return !swap_in_use() && OS_SYSCALL(SYS_mincore, range.start, range_bytes(range), pages) == 0 &&
+         !swap_in_use();
+}
+
+void os_visit_pages(struct range range, const uint8_t *pages, range_visitor *visit, void *context) {
+  size_t count = range_bytes(range) / OS_PAGE_BYTES;
+  for (size_t first = 0; first < count; first++) {
+    size_t end = first;
+    while (end < count && (pages[end] & 1)) end++;
+    if (end > first)
+      visit(context, (struct range){range.start + first * OS_PAGE_BYTES, range.start + end * OS_PAGE_BYTES});
+    first = end;
+  }
+}
+
+bool os_visit_touched(struct range range, range_visitor *visit, void *context) {
+  uint8_t pages[1024] = {0};
+  for (; range_bytes(range); range.start += sizeof pages * OS_PAGE_BYTES) {
+    struct range batch = {range.start, min_size(range.end, range.start + sizeof pages * OS_PAGE_BYTES)};
+    if (!os_touched_pages(batch, pages)) return false;
+    os_visit_pages(batch, pages, visit, context);
+  }
+  return true;
 }
 
 long os_copy_safely(int tid, void *to, struct range from) {

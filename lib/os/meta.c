@@ -25,7 +25,7 @@ static struct {
   struct region region;
   struct range unused;
   struct slab *with_room[SIZE_STEPS];
-  struct free_item *empty_slabs; /* still resident */
+  struct free_item *empty_slabs;  /* still resident */
   struct free_item *by_order[64]; /* zeros but for the link */
 } meta;
 

@@ -8,14 +8,16 @@ enum { META_ALIGNMENT = 64 };
 void meta_init(uintptr_t base, size_t limit_bytes);
 const struct region *meta_region(void);
 
-/* Zeroed and aligned to META_ALIGNMENT, or NULL. Usable with the world stopped, but not in a signal handler. */
+/* Zeroed and aligned to META_ALIGNMENT, or NULL. Usable with the world stopped, but not in a signal handler.
+ */
 void *meta_alloc(size_t bytes);
 void meta_free(void *memory, size_t bytes);
 
 /* Returns freed memory to the system. */
 void meta_trim(void);
 
-/* Makes room in an array for one element more than `count`. False, with nothing changed, if memory is short. */
+/* Makes room in an array for one element more than `count`. False, with nothing changed, if memory is short.
+ */
 bool meta_grow_array(void *array_pointer, size_t *capacity, size_t count, size_t element_bytes);
 
 /* Held across fork, and while threads are being stopped so that none stops inside. */

@@ -43,17 +43,12 @@ static bool read_entries(struct self *self, struct range batch, bool with_files,
   uint64_t entries[BATCH_PAGES];
   size_t count = range_bytes(batch) / OS_PAGE_BYTES;
   size_t bytes = count * sizeof entries[0];
-  if (!open_pagemap(self) ||
-      os_read_at(self->pagemap, entries, bytes, batch.start / OS_PAGE_BYTES * sizeof entries[0]) != (long)bytes)
+  if (!open_pagemap(self) || os_read_at(self->pagemap, entries, bytes,
+                                        batch.start / OS_PAGE_BYTES * sizeof entries[0]) != (long)bytes)
     return false;
   for (size_t i = 0; i < count; i++)
     pages[i] = (entries[i] & (ENTRY_PRESENT | ENTRY_SWAPPED)) && (with_files || !(entries[i] & ENTRY_FILE));
   return true;
-}
-
-/* mincore cannot tell a page in swap from one never touched. */
-static bool read_residence(struct range batch, uint8_t *pages) {
-  return !os_swap_in_use() && os_resident_pages(batch, pages) && !os_swap_in_use();
 }
 
 static void report_batch(struct self *self, struct range batch, enum mapping_kind kind, range_visitor *visit,
@@ -61,18 +56,10 @@ static void report_batch(struct self *self, struct range batch, enum mapping_kin
   uint8_t pages[BATCH_PAGES];
   /* After a fork, shared memory that holds data is missing from the page tables. */
   bool known = kind != MAPPING_SHARED_MEMORY && read_entries(self, batch, kind == MAPPING_SHARED_FILE, pages);
-  if (!known && !read_residence(batch, pages)) {
+  if (known || os_touched_pages(batch, pages))
+    os_visit_pages(batch, pages, visit, context);
+  else
     visit(context, batch);
-    return;
-  }
-  size_t count = range_bytes(batch) / OS_PAGE_BYTES;
-  for (size_t first = 0; first < count; first++) {
-    size_t end = first;
-    while (end < count && (pages[end] & 1)) end++;
-    if (end > first)
-      visit(context, (struct range){batch.start + first * OS_PAGE_BYTES, batch.start + end * OS_PAGE_BYTES});
-    first = end;
-  }
 }
 
 void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
@@ -100,6 +87,6 @@ bool self_page_has_data(struct self *self, uintptr_t page) {
   uint8_t state = 0;
   if (OS_SYSCALL(SYS_mincore, page, OS_PAGE_BYTES, &state) == -ENOMEM) return false;
   /* A guard marker of madvise looks swapped in the page map, but not to mincore. */
-  if (read_residence(range, &state) && !(state & 1)) return false;
+  if (os_touched_pages(range, &state) && !(state & 1)) return false;
   return !read_entries(self, range, false, &state) || state;
 }

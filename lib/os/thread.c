@@ -110,8 +110,8 @@ bool os_worker_start(unsigned slot, void (*function)(void *), void *argument) {
   cpu_init_thread_block(thread_pointer);
 
   /* The flags of pthread_create, which filters and debuggers expect. */
-  const unsigned long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM |
-                              CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
+  const unsigned long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD |
+                              CLONE_SYSVSEM | CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
   uint64_t mask = os_block_signals();
   long tid = cpu_clone(flags, worker->memory + OS_STACK_BYTES, &worker->running_tid, thread_pointer,
                        worker_main, worker);

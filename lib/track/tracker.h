@@ -5,8 +5,8 @@
  * One thread, the worker that runs the cycle, makes all calls but will_write and after_fork_in_child. */
 #pragma once
 
-#include "base/options.h"
 #include "base/bits.h"
+#include "base/options.h"
 
 struct tracker {
   const char *name;
@@ -29,7 +29,9 @@ struct tracker {
   /* Ends tracking of all watched mappings. */
   void (*forget_roots)(void);
 
-  /* A hint from a host thread during marking: this range of the heap is about to be written. */
+  /* From a host thread, while pages may be armed: this range of the heap is about to be written, or the host
+   * is about to change its protection. NULL for a tracker whose faults cost little and whose arming the host
+   * cannot notice; any other disarms the range before it returns. Safe in a signal handler. */
   void (*will_write)(struct range range);
 
   /* The child has no worker, and must run as if nothing were armed. May be NULL. */

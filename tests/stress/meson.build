@@ -13,6 +13,14 @@ foreach tracker : ['userfaultfd', 'mprotect', 'none']
   endforeach
 endforeach
 
+# gleaner with write tracking switched off by hand.
+preload_blind_library = shared_library('gleaner-blind', 'blind_tracker.c',
+  dependencies: gleaner_core_dep,
+  gnu_symbol_visibility: 'hidden',
+  link_args: preload_link_args,
+  link_whole: preload_objects,
+)
+
 # The same run with and without write tracking: the model alone must tell them apart, and so must the verifier.
 forced = ['TRACKER=userfaultfd', 'STRESS=12M']
 stress_cases += {

@@ -1,0 +1,95 @@
+/* Assists. Growth adds to one debt, and all marking counts against it: what the workers have done beyond it
+ * is credit. Only a new high of the live bytes is growth, so a thread that frees as it allocates pays
+ * nothing. */
+#include "collect/assist.h"
+
+#include "collect/collector.h"
+#include "collect/crew.h"
+#include "mark/mark.h"
+#include "os/clock.h"
+
+#define LEAST_ASSIST_BYTES (64 * KIB)
+
+static struct {
+  _Atomic uint32_t active;
+  _Atomic size_t highest_bytes, debt_bytes;
+  _Atomic uint64_t cpu_ns;
+} assists;
+
+struct slice {
+  struct marker *marker;
+  size_t wanted_bytes, done_bytes;
+};
+
+void assist_begin(size_t live_bytes) {
+  STORE_RELAXED(&assists.highest_bytes, live_bytes);
+  STORE_RELAXED(&assists.debt_bytes, 0);
+  STORE_RELAXED(&assists.cpu_ns, 0);
+  STORE_RELEASE(&assists.active, true);
+}
+
+void assist_end(void) {
+  STORE_RELEASE(&assists.active, false);
+  os_futex_wake_all(&assists.active);
+}
+
+uint64_t assist_cpu_ns(void) {
+  return LOAD_RELAXED(&assists.cpu_ns);
+}
+
+static void run_slice(void *context) {
+  struct slice *slice = context;
+  uint64_t start_cpu_ns = os_thread_cpu_ns();
+  /* Signals are blocked meanwhile, so a generous pause goal must not make the slice long. */
+  uint64_t slice_ns = min_size(collector.options.pause_goal_ns / 2, MILLISECOND_NS);
+  slice->done_bytes =
+      mark_some(slice->marker, (struct mark_budget){slice->wanted_bytes, os_now_ns() + slice_ns});
+  uint64_t cpu_ns = os_thread_cpu_ns() - start_cpu_ns;
+  ADD_RELAXED(&assists.cpu_ns, cpu_ns);
+  ADD_RELAXED(&collector.counters.mark_cpu_ns, cpu_ns);
+}
+
+static size_t unpaid_bytes(void) {
+  return saturating_sub(LOAD_RELAXED(&assists.debt_bytes), queue_tally().work_bytes);
+}
+
+/* Returns the work done: none if there was none to be had. */
+static size_t help(size_t wanted_bytes) {
+  if (!queue_has_work()) return 0;
+  struct slice slice = {.marker = marker_acquire(),
+                        .wanted_bytes = max_size(wanted_bytes, LEAST_ASSIST_BYTES)};
+  if (!slice.marker) return 0;
+  os_run_on_own_stack(slice.marker->stack, run_slice, &slice);
+  marker_release(slice.marker);
+  return slice.done_bytes;
+}
+
+static size_t claim_growth(size_t live_bytes) {
+  size_t highest = LOAD_RELAXED(&assists.highest_bytes);
+  while (highest < live_bytes && !atomic_compare_exchange_weak(&assists.highest_bytes, &highest, live_bytes))
+    continue;
+  return saturating_sub(live_bytes, highest);
+}
+
+void assist_pay(size_t live_bytes) {
+  if (!LOAD_ACQUIRE(&assists.active)) return;
+  size_t grown_bytes = claim_growth(live_bytes);
+  if (!grown_bytes) return;
+  struct mark_tally tally = queue_tally();
+  struct pacer_progress progress = {live_bytes, tally.marked_bytes, tally.work_bytes};
+  double owed = (double)grown_bytes * pacer_assist_ratio(&collector.pacer, progress) * crew_pressure();
+  size_t owed_bytes = owed < (double)HEAP_LIMIT_BYTES ? (size_t)owed + 1 : HEAP_LIMIT_BYTES;
+  ADD_RELAXED(&assists.debt_bytes, owed_bytes);
+  if (!unpaid_bytes() || !os_in_own_process()) return;
+
+  /* A small allocation is never held up for more than one slice, however far behind marking is. */
+  for (size_t slices = 1 + grown_bytes / LEAST_ASSIST_BYTES; slices && owed_bytes && unpaid_bytes();
+       slices--) {
+    if (!LOAD_RELAXED(&assists.active)) return;
+    size_t done_bytes = help(min_size(owed_bytes, unpaid_bytes()));
+    owed_bytes = saturating_sub(owed_bytes, done_bytes);
+    if (done_bytes) continue;
+    if (collector_live_bytes() <= pacer_hard_goal_bytes(&collector.pacer)) return;
+    os_futex_wait(&assists.active, true, min_size(collector.options.pause_goal_ns / 2, MILLISECOND_NS));
+  }
+}

@@ -1,0 +1,13 @@
+/* Assists: a thread that makes the heap grow during a cycle marks in proportion, unless the workers are
+ * ahead. */
+#pragma once
+
+#include "base/bits.h"
+
+/* For the thread that runs the cycle. */
+void assist_begin(size_t live_bytes);
+void assist_end(void);
+uint64_t assist_cpu_ns(void);
+
+/* From a host thread that has just taken memory, with no lock held. */
+void assist_pay(size_t live_bytes);

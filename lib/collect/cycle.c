@@ -1,0 +1,158 @@
+/* One cycle: what comes before marking and after it. */
+#include "collect/cycle.h"
+
+#include "collect/assist.h"
+#include "collect/collector.h"
+#include "collect/crew.h"
+#include "collect/dirty.h"
+#include "collect/marking.h"
+#include "collect/observer.h"
+#include "collect/pause.h"
+#include "heap/sweep.h"
+#include "mark/mark.h"
+#include "mark/verify.h"
+#include "os/clock.h"
+#include "os/doubt.h"
+
+_Atomic bool cycle_cancelled;
+
+/* Only the thread that runs a cycle writes these. */
+static struct {
+  struct marking marking;
+  bool running;
+  _Atomic uint64_t one_stop_ns;
+  size_t reclaimed_before_bytes;
+  uint64_t mark_cpu_before_ns;
+} state;
+
+bool cycle_fits_pause_goal(void) {
+  enum tracker_choice choice = collector.options.tracker;
+  return (choice == TRACKER_AUTO || choice == TRACKER_NONE) &&
+         LOAD_RELAXED(&state.one_stop_ns) <= collector.options.pause_goal_ns / 4 * 3;
+}
+
+/* A host that frees overwrites its own blocks; zeroing them would cost it time and gain little. */
+static void decide_scrubbing(size_t live_bytes) {
+  size_t reclaimed = LOAD_RELAXED(&heap.reclaimed_bytes) - state.reclaimed_before_bytes;
+  state.reclaimed_before_bytes += reclaimed;
+  bool leaks_much = reclaimed > saturating_sub(live_bytes, collector.pacer.marked_bytes) / 8;
+  STORE_RELAXED(&heap.scrub, collector.options.mode == MODE_IGNORE_FREE || leaks_much);
+}
+
+static void begin(struct marking *marking, struct cycle_request request) {
+  sweep_finish();
+  marking->request = request;
+  marking->self = SELF_CLOSED;
+  marking->record = (struct cycle_record){
+      .reason = request.reason,
+      .start_ns = os_now_ns(),
+      .cpus = os_cpu_count(),
+      .start_bytes = collector_live_bytes(),
+      .plan = collector.pacer,
+      .outcome.concurrent = request.tracker,
+  };
+  state.mark_cpu_before_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
+  decide_scrubbing(marking->record.start_bytes);
+  if (collector.options.verify) verify_prepare();
+  assist_begin(marking->record.start_bytes);
+  crew_begin(marking->record.cpus);
+  /* Another thread may still be sweeping the last span; it holds a lock of the heap meanwhile. */
+  heap_lock();
+  if (!sweep_is_done()) doubt_force("the tables of this process's heap are damaged");
+  heap_begin_marking();
+  heap_unlock();
+}
+
+static enum sweep_policy choose_policy(void) {
+  const struct options *options = &collector.options;
+  if (options->mode == MODE_AUDIT) return SWEEP_AUDIT;
+  return options->mode == MODE_RECLAIM && !options->stress_bytes ? SWEEP_PROBATION : SWEEP_RECLAIM;
+}
+
+static void measure(struct cycle_record *record, size_t root_bytes) {
+  struct mark_tally tally = queue_tally();
+  record->end_ns = os_now_ns();
+  record->end_bytes = collector_live_bytes();
+  record->assist_cpu_ns = assist_cpu_ns();
+  record->worker_cpu_ns = saturating_sub(
+      LOAD_RELAXED(&collector.counters.mark_cpu_ns) - state.mark_cpu_before_ns, record->assist_cpu_ns);
+  double all_cpus_ns = (double)max_size(record->end_ns - record->start_ns, 1) * record->cpus;
+  double idle_share = (double)record->worker_cpu_ns / all_cpus_ns - PACER_WORKER_SHARE;
+  struct pacer_outcome *outcome = &record->outcome;
+  /* Blocks that were marked and then freed are not live. */
+  outcome->marked_bytes = min_size(tally.marked_bytes, heap_used_bytes());
+  outcome->root_bytes = root_bytes;
+  outcome->work_bytes = tally.work_bytes;
+  outcome->grown_bytes = saturating_sub(record->end_bytes, record->start_bytes);
+  outcome->assist_share = (double)record->assist_cpu_ns / all_cpus_ns;
+  outcome->idle_share = idle_share > 0 ? idle_share : 0;
+}
+
+/* With the world stopped. */
+static void conclude(struct marking *marking) {
+  struct cycle_record *record = &marking->record;
+  measure(record, marking->root_bytes);
+  bool sound = !collector.options.verify || marking_verify(marking);
+  heap_end_marking(sound ? choose_policy() : SWEEP_KEEP);
+  pacer_end_cycle(&collector.pacer, record->outcome);
+  STORE_RELAXED(&state.one_stop_ns, marking->one_stop_ns);
+  STORE_RELAXED(&collector.live_offset, LOAD_RELAXED(&heap.grown_bytes) - record->outcome.marked_bytes);
+  bool needs_runway = collector.options.tracker != TRACKER_NONE && !cycle_fits_pause_goal();
+  STORE_RELAXED(&collector.trigger_bytes,
+                needs_runway ? collector.pacer.trigger_bytes : collector.pacer.goal_bytes);
+}
+
+static void count(struct cycle_record *record, const struct tracker *tracker) {
+  struct counters *counters = &collector.counters;
+  record->number = ADD_RELAXED(&counters->cycles, 1) + 1;
+  ADD_RELAXED(&counters->marked_bytes, record->outcome.marked_bytes);
+  if (!tracker) return;
+  ADD_RELAXED(&counters->concurrent_cycles, 1);
+  STORE_RELAXED(&counters->tracker, tracker->name);
+}
+
+static void give_up(enum cycle_result result) {
+  heap_lock();
+  heap_end_marking(SWEEP_KEEP);
+  heap_unlock();
+  if (result == CYCLE_NEEDS_WORKER) STORE_RELAXED(&state.one_stop_ns, NO_TIME_LIMIT);
+  /* Whatever stood in the way may last, so the next try waits for more growth. */
+  size_t live_bytes = collector_live_bytes();
+  if (!LOAD_RELAXED(&cycle_cancelled))
+    STORE_RELAXED(&collector.trigger_bytes, live_bytes + max_size(live_bytes / 8, MIB));
+}
+
+enum cycle_result cycle_run(struct cycle_request request) {
+  struct marking *marking = &state.marking;
+  state.running = true;
+  begin(marking, request);
+  enum cycle_result result = marking_run(marking);
+  if (result == CYCLE_COMPLETED) conclude(marking);
+  /* A host thread's descriptors must be gone before other threads can open any. */
+  self_close(&marking->self);
+  if (result == CYCLE_COMPLETED) {
+    pause_end(&marking->record);
+    count(&marking->record, request.tracker);
+    observe_cycle(&marking->record);
+  } else {
+    give_up(result);
+  }
+  assist_end();
+  dirty_end();
+  verify_release();
+  STORE_RELAXED(&collector.last_cycle_ns, os_now_ns());
+  state.running = false;
+  return result;
+}
+
+void cycle_after_fork_in_child(void) {
+  STORE_RELAXED(&cycle_cancelled, false);
+  if (!state.running) return;
+  state.running = false;
+  /* The worker may have been in the middle of growing a list, so their memory is given up too. */
+  state.marking = (struct marking){0};
+  if (LOAD_RELAXED(&heap.marking)) heap_end_marking(SWEEP_KEEP);
+  assist_end();
+  dirty_after_fork_in_child();
+  verify_release();
+}

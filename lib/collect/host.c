@@ -1,0 +1,129 @@
+/* What the collector does about the host's changes to its own process. */
+#include "collect/host.h"
+
+#include "collect/allocator.h"
+#include "collect/collector.h"
+#include "collect/crew.h"
+#include "collect/dirty.h"
+#include "collect/observer.h"
+#include "collect/schedule.h"
+#include "heap/sweep.h"
+#include "mark/queue.h"
+#include "os/clock.h"
+#include "os/confine.h"
+#include "os/doubt.h"
+#include "os/log.h"
+#include "os/meta.h"
+#include "roots/kernel_held.h"
+#include "roots/world.h"
+
+/* Whether this thread's fork holds gleaner's locks. One that a signal handler makes inside gleaner cannot,
+ * and its child, like that of a bare clone, never collects. */
+static THREAD_LOCAL bool fork_holds_locks;
+
+void collector_before_remap(struct range range) {
+  range = range_overlap(range, (struct range){heap.base, heap.base + heap_extent_bytes()});
+  if (!range_bytes(range)) return;
+  heap_note_altered(range);
+  atomic_thread_fence(memory_order_seq_cst);
+  if (!LOAD_RELAXED(&heap.marking) && !LOAD_RELAXED(&dirty_tracker)) return;
+  if (!os_in_own_process()) return;
+  /* A marker that begins after this sees the flags. */
+  markers_wait_for_sessions();
+  dirty_release_altered(range);
+}
+
+static bool may_wait(void) {
+  return !collector_depth && !os_confined() && os_in_own_process();
+}
+
+void collector_hold_workers(void) {
+  collector_ensure_started();
+  if (!may_wait()) return;
+  collector_enter();
+  schedule_hold();
+  log_flush();
+  collector_leave();
+}
+
+void collector_allow_workers(void) {
+  if (!may_wait()) return;
+  collector_enter();
+  schedule_allow();
+  collector_leave();
+}
+
+void collector_confine(const char *reason) {
+  if (os_confined() || !os_in_own_process()) return;
+  doubt_force(reason);
+  /* The last chance: afterwards no file may be opened. */
+  if (observe_wants_exit()) observe_exit();
+  os_confine();
+}
+
+void collector_before_fork(void) {
+  collector_ensure_started();
+  fork_holds_locks = !collector_depth;
+  if (!fork_holds_locks) return;
+  collector_enter();
+  schedule_lock();
+  crew_lock();
+  heap_lock();
+  kernel_held_lock();
+  world_lock();
+  queue_lock();
+  meta_lock();
+}
+
+static void unlock_after_fork(void) {
+  world_unlock();
+  kernel_held_unlock();
+  heap_unlock();
+  crew_unlock();
+  schedule_unlock();
+  collector_leave();
+}
+
+void collector_after_fork_in_parent(void) {
+  if (!fork_holds_locks) return;
+  meta_unlock();
+  queue_unlock();
+  unlock_after_fork();
+}
+
+void collector_after_fork_in_child(void) {
+  if (!fork_holds_locks) return;
+  meta_unlock();
+  queue_unlock();
+  if (!os_confined()) os_adopt_process();
+  log_after_fork_in_child();
+  queue_after_fork_in_child();
+  world_after_fork_in_child();
+  kernel_held_after_fork_in_child();
+  cache_after_fork_in_child(thread_caches.own);
+  schedule_after_fork_in_child();
+  cycle_after_fork_in_child();
+  crew_after_fork_in_child();
+  collector.counters = (struct counters){
+      .heap_peak_bytes = heap_used_bytes(),
+      .inherited_reclaimed_bytes = LOAD_RELAXED(&heap.reclaimed_bytes),
+  };
+  unlock_after_fork();
+}
+
+/* So that the counters and the trace agree. The wait is bounded, since exit must not hang on our account. */
+static void settle(void) {
+  collector_enter();
+  if (schedule_wait(os_now_ns() + 5 * SECOND_NS)) {
+    if (collector.options.mode == MODE_AUDIT) schedule_collect_now();
+    sweep_finish();
+  }
+  collector_leave();
+}
+
+void collector_at_exit(void) {
+  if (os_confined() || !os_in_own_process()) return;
+  if (observe_wants_exit() && may_wait()) settle();
+  log_flush();
+  observe_exit();
+}

@@ -1,0 +1,193 @@
+/* The marking of one cycle.
+ *
+ * With a tracker: arm, scan the roots and drain; then in rounds collect and re-arm what was written, scan it
+ * again and drain; then stop the world and do the same once more. If that overruns, resume and go round
+ * again.
+ *
+ * BLACK-OR-DIRTY: whatever a black block or a watched root holds now was either seen when it was last
+ * scanned, or lies on a page that the next collection reports. Arming comes before scanning, and never during
+ * (GATE). LAST-STOP: with the world stopped, dirty pages, all other roots and the registers are scanned, and
+ * marking drains. By BLACK-OR-DIRTY nothing black then points to a white block. CYCLE-ENDS: rounds are
+ * counted, each try at the last stop may take longer, and the last has no limit. */
+#include "collect/marking.h"
+
+#include "collect/collector.h"
+#include "collect/crew.h"
+#include "collect/dirty.h"
+#include "collect/pause.h"
+#include "mark/mark.h"
+#include "mark/verify.h"
+#include "os/clock.h"
+#include "os/doubt.h"
+#include "os/log.h"
+
+#include <errno.h>
+
+enum { MOST_ROUNDS = 8, MOST_LIMITED_STOPS = 4 };
+
+static void add_job(void *marking, struct job job) {
+  mark_add_job(((struct marking *)marking)->request.marker, job);
+}
+
+static void add_words(void *marking, struct range words) {
+  mark_words(((struct marking *)marking)->request.marker, words);
+}
+
+static void add_dirty(void *marking, struct range pages) {
+  if (((struct marking *)marking)->has_black)
+    add_job(marking, (struct job){.range = pages, .kind = JOB_HEAP});
+}
+
+static bool must_give_up(void) {
+  return LOAD_RELAXED(&cycle_cancelled) || queue_is_spoilt() || doubt_reason();
+}
+
+static enum cycle_result read_mappings(struct marking *marking) {
+  const struct tracker *tracker = LOAD_RELAXED(&dirty_tracker);
+  long error = root_list_read(&marking->roots.mappings, tracker && tracker->will_write);
+  if (!error) return must_give_up() ? CYCLE_GIVEN_UP : CYCLE_COMPLETED;
+  if (error == -EMFILE && !os_on_worker()) return CYCLE_NEEDS_WORKER;
+  if (error != -ENOMEM && error != -ENFILE)
+    doubt_force("/proc/self/maps cannot be read, so this process's pointers cannot be found");
+  return CYCLE_GIVEN_UP;
+}
+
+/* False if time ran out, or the cycle must be given up. */
+static bool drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
+  bool finished = false;
+  marking->has_black = true;
+  crew_set_hurry(stopped);
+  queue_open();
+  for (unsigned round = 0; !(finished = mark_is_finished(stopped));) {
+    if (must_give_up() || os_now_ns() >= deadline_ns) break;
+    if (mark_awkward_job(marking->request.marker, &marking->self, stopped) ||
+        crew_mark(0, marking->request.marker, deadline_ns))
+      round = 0;
+    else
+      os_back_off(&round);
+  }
+  queue_close();
+  return finished && !must_give_up();
+}
+
+static void queue_dirty_heap(struct marking *marking, bool arm) {
+  const struct tracker **tracker = &marking->request.tracker;
+  if (!dirty_collect(*tracker, arm, add_dirty, marking)) *tracker = NULL;
+}
+
+static size_t queue_mappings(struct marking *marking, enum root_pass pass) {
+  struct root_sink sink = {marking, add_job, add_words};
+  return root_scan_mappings(&marking->roots, &marking->self, marking->request.tracker, pass, &sink);
+}
+
+/* On CYCLE_COMPLETED the world stays stopped. */
+static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_ns) {
+  if (!pause_begin(&marking->record)) return CYCLE_GIVEN_UP;
+  uint64_t start_ns = os_now_ns();
+  enum cycle_result result = read_mappings(marking);
+  if (result == CYCLE_COMPLETED) {
+    if (marking->has_black) queue_dirty_heap(marking, false);
+    marking->root_bytes = max_size(marking->root_bytes, queue_mappings(marking, ROOTS_STOPPED));
+    root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers,
+                      &(struct root_sink){marking, add_job, add_words});
+    if (!drain(marking, true, start_ns + budget_ns))
+      result = must_give_up() ? CYCLE_GIVEN_UP : CYCLE_NEEDS_WORKER;
+  }
+  if (result == CYCLE_COMPLETED) {
+    marking->one_stop_ns += os_now_ns() - start_ns;
+  } else {
+    self_close(&marking->self);
+    pause_end(&marking->record);
+  }
+  return result;
+}
+
+static bool watch_roots(struct marking *marking) {
+  if (!marking->request.tracker->watch_root || !root_scan_choose(&marking->roots, &marking->self))
+    return true;
+  if (!pause_begin(&marking->record)) return false;
+  bool read = read_mappings(marking) == CYCLE_COMPLETED;
+  if (read) root_scan_watch(&marking->roots, marking->request.tracker);
+  pause_end(&marking->record);
+  marking->record.first_stop_ns = marking->record.last_stop_ns;
+  return read;
+}
+
+static bool first_round(struct marking *marking) {
+  marking->roots.watched.count = 0;
+  if (read_mappings(marking) != CYCLE_COMPLETED || !watch_roots(marking)) return false;
+  dirty_begin(marking->request.tracker);
+  queue_dirty_heap(marking, true);
+  marking->root_bytes = queue_mappings(marking, ROOTS_FIRST);
+  marking->record.rounds++;
+  uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
+  bool drained = drain(marking, false, NO_TIME_LIMIT);
+  marking->one_stop_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns) - cpu_ns;
+  return drained;
+}
+
+/* Goes round until a round would fit in a stop, or rounds no longer get shorter. */
+static bool catch_up(struct marking *marking, uint64_t budget_ns) {
+  uint64_t previous_ns = NO_TIME_LIMIT;
+  for (unsigned round = 0; round < MOST_ROUNDS && marking->request.tracker; round++) {
+    uint64_t start_ns = os_now_ns();
+    if (read_mappings(marking) != CYCLE_COMPLETED) return false;
+    queue_dirty_heap(marking, true);
+    queue_mappings(marking, ROOTS_AGAIN);
+    marking->record.rounds++;
+    if (!drain(marking, false, NO_TIME_LIMIT)) return false;
+    uint64_t round_ns = os_now_ns() - start_ns;
+    if (round_ns <= budget_ns || round_ns > previous_ns - previous_ns / 8) break;
+    previous_ns = round_ns;
+  }
+  return true;
+}
+
+static enum cycle_result mark_concurrently(struct marking *marking) {
+  if (!first_round(marking)) return CYCLE_GIVEN_UP;
+  uint64_t budget_ns = max_size(marking->stop_budget_ns, collector.options.pause_goal_ns);
+  for (unsigned tries = 0;; tries++, budget_ns = min_size(2 * budget_ns, NO_TIME_LIMIT)) {
+    if (!catch_up(marking, budget_ns)) return CYCLE_GIVEN_UP;
+    bool limited = tries < MOST_LIMITED_STOPS && marking->request.tracker;
+    uint64_t before_ns = marking->one_stop_ns;
+    enum cycle_result result = try_last_stop(marking, limited ? budget_ns : NO_TIME_LIMIT);
+    /* Where the roots alone take longer than the goal, short tries would only add pauses. */
+    uint64_t stop_ns = marking->one_stop_ns - before_ns;
+    if (result == CYCLE_COMPLETED) marking->stop_budget_ns = min_size(stop_ns + stop_ns / 4, 2 * budget_ns);
+    if (result != CYCLE_NEEDS_WORKER) return result;
+    crew_press();
+  }
+}
+
+enum cycle_result marking_run(struct marking *marking) {
+  marking->has_black = false;
+  marking->root_bytes = 0;
+  marking->one_stop_ns = 0;
+  queue_reset();
+  if (marking->request.tracker) return mark_concurrently(marking);
+  return try_last_stop(marking, marking->request.time_limit_ns);
+}
+
+static void verify_job(void *verifier, struct job job) {
+  verify_root(verifier, job.range);
+}
+
+static void verify_words(void *verifier, struct range words) {
+  for (uintptr_t place = words.start; place + sizeof place <= words.end; place += sizeof place)
+    verify_root(verifier, (struct range){place, place + sizeof place});
+}
+
+bool marking_verify(struct marking *marking) {
+  struct verifier verifier = verify_begin(&marking->self, collector.options.pointers);
+  struct root_sink sink = {&verifier, verify_job, verify_words};
+  root_scan_mappings(&marking->roots, &marking->self, NULL, ROOTS_STOPPED, &sink);
+  root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers, &sink);
+  verify_end(&verifier);
+  if (!verifier.incomplete) ADD_RELAXED(&collector.counters.verified_cycles, 1);
+  if (!verifier.missed_blocks) return true;
+  ADD_RELAXED(&collector.counters.verify_failures, 1);
+  log_message("GLEANER_VERIFY: marking missed %zu blocks, the first at %p, to which %p points.",
+              verifier.missed_blocks, (void *)verifier.first_missed, (void *)verifier.first_holder);
+  doubt_force("a second mark found live blocks that the first had missed");
+  return false;
+}

@@ -1,0 +1,86 @@
+/* The pacer's arithmetic. */
+#include "collect/pacer.h"
+
+#include "base/options.h"
+
+/* Beyond any heap, and safe to add to. */
+#define NEVER_BYTES ((size_t)1 << 60)
+
+static size_t to_bytes(double value) {
+  return value < (double)NEVER_BYTES ? (size_t)value : NEVER_BYTES;
+}
+
+double pacer_cost(const struct pacer *pacer) {
+  double highest = 0;
+  for (size_t i = 0; i < COUNT_OF(pacer->recent_costs); i++)
+    if (pacer->recent_costs[i] > highest) highest = pacer->recent_costs[i];
+  return highest;
+}
+
+static void plan(struct pacer *pacer) {
+  if (pacer->growth_percent == GROWTH_OFF) {
+    pacer->goal_bytes = pacer->trigger_bytes = NEVER_BYTES;
+    return;
+  }
+  /* At 0% every refill would start a cycle. */
+  const size_t least_room_bytes = 256 * KIB;
+  size_t marked = pacer->marked_bytes;
+  size_t room = to_bytes((double)(marked + pacer->root_bytes) * (double)pacer->growth_percent / 100);
+  pacer->goal_bytes = max_size(marked + max_size(room, least_room_bytes), PACER_LEAST_GOAL_BYTES);
+  room = pacer->goal_bytes - marked;
+
+  /* Until a concurrent cycle has been measured, start as early as allowed. */
+  double host_time_per_mark_time = (1 - PACER_WORKER_SHARE) / PACER_WORKER_SHARE;
+  size_t runway = pacer->next_cost
+                      ? to_bytes(host_time_per_mark_time * (double)pacer->work_bytes * pacer_cost(pacer))
+                      : room;
+  pacer->trigger_bytes = pacer->goal_bytes - clamp_size(runway, room / 20, room / 10 * 3);
+}
+
+struct pacer pacer_for(uint64_t growth_percent) {
+  struct pacer pacer = {.growth_percent = growth_percent};
+  plan(&pacer);
+  return pacer;
+}
+
+void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome) {
+  if (outcome.concurrent && outcome.work_bytes) {
+    const double most_share = 0.95;
+    double share = PACER_WORKER_SHARE + outcome.assist_share;
+    if (share > most_share) share = most_share;
+    pacer->recent_costs[pacer->next_cost++ % COUNT_OF(pacer->recent_costs)] =
+        (double)outcome.grown_bytes / (1 - share) /
+        ((double)outcome.work_bytes / (share + outcome.idle_share));
+  }
+  pacer->marked_bytes = outcome.marked_bytes;
+  pacer->root_bytes = outcome.root_bytes;
+  pacer->work_bytes = outcome.work_bytes;
+  plan(pacer);
+}
+
+size_t pacer_hard_goal_bytes(const struct pacer *pacer) {
+  return pacer->goal_bytes + pacer->goal_bytes / 12;
+}
+
+double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progress) {
+  const size_t least_bytes = 64 * KIB;
+  size_t work_left = saturating_sub(pacer->work_bytes, progress.work_bytes);
+  size_t heap_left = saturating_sub(pacer->goal_bytes, progress.live_bytes);
+  if (!work_left || !heap_left) {
+    /* The last cycle was no guide, so everything may be live. */
+    work_left = saturating_sub(progress.live_bytes + pacer->root_bytes, progress.marked_bytes);
+    heap_left = saturating_sub(pacer_hard_goal_bytes(pacer), progress.live_bytes);
+  }
+  return (double)max_size(work_left, least_bytes) / (double)max_size(heap_left, least_bytes);
+}
+
+double pacer_worker_cpus(unsigned cpus, double host_cpus) {
+  /* A thread that gets less than a whole CPU may be waiting for the one that a worker has. */
+  unsigned busy = host_cpus > 0 ? (unsigned)(host_cpus + 0.8) : 0;
+  double idle = (double)saturating_sub(cpus, busy);
+  return idle > PACER_WORKER_SHARE * cpus ? idle : PACER_WORKER_SHARE * cpus;
+}
+
+bool pacer_wants_idle_cycle(const struct pacer *pacer, uint64_t since_last_ns) {
+  return pacer->growth_percent != GROWTH_OFF && since_last_ns >= PACER_IDLE_NS;
+}

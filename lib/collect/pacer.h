@@ -1,0 +1,49 @@
+/* The pacer: when a cycle starts, and how hard allocating threads must help it. It follows Go's rules, and is
+ * pure arithmetic, so that a simulation can drive it.
+ *
+ * "Live" is what the last cycle marked plus what the heap has grown by since. Frees make it smaller. */
+#pragma once
+
+#include "base/bits.h"
+
+#define PACER_LEAST_GOAL_BYTES (4 * MIB)
+#define PACER_WORKER_SHARE 0.25 /* of the CPUs */
+#define PACER_IDLE_NS (120 * SECOND_NS)
+
+struct pacer {
+  uint64_t growth_percent;
+  size_t marked_bytes, root_bytes, work_bytes; /* of the last cycle */
+  size_t goal_bytes;                           /* where the next should end */
+  size_t trigger_bytes;                        /* and where it should start, if it is concurrent */
+  double recent_costs[5];                      /* bytes allocated for each byte scanned, on equal CPU time */
+  size_t next_cost;
+};
+
+struct pacer_outcome {
+  size_t marked_bytes, root_bytes, work_bytes;
+  bool concurrent;
+  /* Of a concurrent cycle: the growth meanwhile, and shares of all the CPUs' time. */
+  size_t grown_bytes;
+  double assist_share, idle_share;
+};
+
+struct pacer_progress {
+  size_t live_bytes, marked_bytes, work_bytes;
+};
+
+struct pacer pacer_for(uint64_t growth_percent);
+void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome);
+
+/* The size that the heap is held to when a cycle turns out to have more work than the last. */
+size_t pacer_hard_goal_bytes(const struct pacer *pacer);
+
+/* The scanning that each byte of growth must pay for. */
+double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progress);
+
+/* The highest of the recent costs. */
+double pacer_cost(const struct pacer *pacer);
+
+/* How many CPUs the workers may use: their share, or all that the host leaves idle. */
+double pacer_worker_cpus(unsigned cpus, double host_cpus);
+
+bool pacer_wants_idle_cycle(const struct pacer *pacer, uint64_t since_last_ns);

@@ -1,0 +1,39 @@
+/* Pauses, and how long they were. A pause counts from the moment that threads can no longer refill their
+ * caches. */
+#include "collect/pause.h"
+
+#include "collect/collector.h"
+#include "os/clock.h"
+#include "os/meta.h"
+#include "roots/kernel_held.h"
+#include "roots/world.h"
+
+static uint64_t began_ns;
+
+static void release_locks(struct cycle_record *record) {
+  world_unlock();
+  kernel_held_unlock();
+  heap_unlock();
+  record->last_stop_ns = os_now_ns() - began_ns;
+  record->all_stops_ns += record->last_stop_ns;
+  record->stops++;
+  ADD_RELAXED(&collector.counters.pause_total_ns, record->last_stop_ns);
+  counter_raise(&collector.counters.pause_max_ns, record->last_stop_ns);
+}
+
+bool pause_begin(struct cycle_record *record) {
+  began_ns = os_now_ns();
+  heap_lock();
+  kernel_held_lock();
+  world_lock();
+  meta_lock();
+  bool stopped = world_stop();
+  meta_unlock();
+  if (!stopped) release_locks(record);
+  return stopped;
+}
+
+void pause_end(struct cycle_record *record) {
+  world_resume();
+  release_locks(record);
+}

@@ -1,0 +1,128 @@
+/* The slow paths of free and realloc, where a pointer from the host is judged. */
+#include "collect/allocator.h"
+#include "collect/collector.h"
+#include "collect/upkeep.h"
+#include "heap/large.h"
+#include "os/doubt.h"
+#include "os/log.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The state of the slot that starts at `block`, or NULL. */
+static slot_state *find_slot(const void *block, struct span **span) {
+  *span = heap_span_at((uintptr_t)block);
+  if (!*span) return NULL;
+  size_t slot = span_slot_of(*span, (uintptr_t)block);
+  bool is_start = (*span)->start + slot * span_block_bytes(*span) == (uintptr_t)block;
+  return is_start && slot < size_classes[(*span)->size_class].slots ? &(*span)->states[slot] : NULL;
+}
+
+static NOINLINE void refuse(const char *function, const void *block) {
+  enum { MOST_MESSAGES = 20 };
+  uint64_t earlier = ADD_RELAXED(&collector.counters.bad_frees, 1);
+  if (earlier >= MOST_MESSAGES) return;
+  struct span *span = NULL;
+  const char *cause = "it does not come from malloc";
+  const char *hint = "";
+  if (find_slot(block, &span) || (!span && (uintptr_t)block - heap.base < heap_extent_bytes())) {
+    cause = "the block is free already (a double free)";
+    if (LOAD_RELAXED(&heap.reclaimed_bytes))
+      hint = " If the program hides pointers, `gleaner audit` will say so.";
+  } else if (span) {
+    cause = "it points inside a block, not at its start";
+  }
+  log_message("%s(%p) was ignored: %s.%s%s", function, block, cause, hint,
+              earlier + 1 == MOST_MESSAGES ? " Further bad calls are only counted." : "");
+}
+
+/* As find_slot, for a block that the host holds. To name one on probation is to prove a hidden pointer. */
+static slot_state *claim(const void *block, struct span **span) {
+  slot_state *state = find_slot(block, span);
+  uint8_t seen = state ? LOAD_RELAXED(state) : SLOT_FREE;
+  if (seen == SLOT_PROBATION && atomic_compare_exchange_strong(state, &seen, SLOT_OLD)) {
+    SUB_RELAXED(&heap.probation_bytes, span_block_bytes(*span));
+    ADD_RELAXED(&collector.counters.hidden_pointer_events, 1);
+    if (collector.options.mode != MODE_AUDIT)
+      doubt_raise("this process freed a block to which no pointer could be found, so it hides pointers");
+  }
+  return seen >= SLOT_PROBATION ? state : NULL;
+}
+
+static void free_small(void *block, slot_state *state, class_id size_class) {
+  struct cache *cache = thread_cache_ensure();
+  STORE_RELAXED(state, SLOT_CACHED);
+  if (!cache) {
+    central_give(size_class, &(struct cached_slot){block, state}, 1);
+    return;
+  }
+  struct bin *bin = &cache->bins[size_class];
+  if (bin->top == bin->limit) cache_make_room(cache, size_class);
+  bin_push(bin, block, state);
+}
+
+void allocator_free_slowly(void *block) {
+  /* Once reclaiming has stopped, frees must count again. */
+  if (!block || (collector.options.mode == MODE_IGNORE_FREE && !doubt_reason())) return;
+  collector_ensure_started();
+  collector_enter();
+  struct span *span = NULL;
+  slot_state *state = claim(block, &span);
+  if (state && span->size_class != CLASS_LARGE)
+    free_small(block, state, span->size_class);
+  else if (!state || large_free(block) < SLOT_PROBATION)
+    refuse("free", block);
+  upkeep_after_giving();
+  collector_leave();
+}
+
+size_t allocator_usable_bytes(const void *block) {
+  struct span *span = NULL;
+  slot_state *state = find_slot(block, &span);
+  return state && LOAD_RELAXED(state) >= SLOT_PROBATION ? span_block_bytes(span) : 0;
+}
+
+static bool resize_in_place(struct span *span, size_t bytes) {
+  size_t old_bytes = span_block_bytes(span);
+  /* The verifier would find old pointers in the pages gained. */
+  if (span->size_class != CLASS_LARGE || bytes <= MAX_SMALL_BYTES ||
+      (bytes > old_bytes && collector.options.verify))
+    return false;
+  collector_enter();
+  bool resized = large_resize(span, bytes);
+  if (resized && bytes > old_bytes) upkeep_after_taking(bytes - old_bytes);
+  if (resized && bytes < old_bytes) upkeep_after_giving();
+  collector_leave();
+  return resized;
+}
+
+static void *allocate_with_room(size_t bytes, size_t roomy_bytes, const void *caller) {
+  int saved_errno = errno;
+  void *block = allocator_malloc(roomy_bytes, caller);
+  if (block || roomy_bytes == bytes) return block;
+  errno = saved_errno;
+  return allocator_malloc(bytes, caller);
+}
+
+void *allocator_resize(void *block, size_t bytes, const void *caller) {
+  collector_ensure_started();
+  struct span *span = NULL;
+  if (!claim(block, &span)) {
+    refuse("realloc", block);
+    errno = ENOMEM;
+    return NULL;
+  }
+  size_t old_bytes = span_block_bytes(span);
+  if (bytes <= old_bytes && 2 * max_size(bytes, GRANULE_BYTES) > old_bytes) return block;
+  void *moved = block;
+  if (!resize_in_place(span, bytes)) {
+    /* A large block that creeps up gets room to, so that the copying stays linear. */
+    bool creeps = bytes > MAX_SMALL_BYTES && bytes > old_bytes && bytes < old_bytes + old_bytes / 2;
+    moved = allocate_with_room(bytes, creeps ? old_bytes + old_bytes / 2 : bytes, caller);
+    if (!moved) return bytes <= old_bytes ? block : NULL;
+    memcpy(moved, block, min_size(bytes, old_bytes));
+    allocator_free(block);
+  }
+  heap_keep_alive(block);
+  return moved;
+}

@@ -1,0 +1,242 @@
+/* Who runs a cycle. A heap that can be marked within the pause goal is marked by the thread that asks, in one
+ * stop. Any other cycle goes to worker 0, which starts on demand and leaves when it has been idle for a
+ * while.
+ *
+ * ONE-CYCLE: `busy` is set only under the lock, and whoever runs the cycle clears it at the end.
+ * NO-LOST-ORDER: orders are given under the lock, and an idle worker leaves only under the lock with none
+ *   waiting. It only ever tries the lock, so a host thread may hold it while it waits for the worker. */
+#include "collect/schedule.h"
+
+#include "collect/collector.h"
+#include "collect/crew.h"
+#include "collect/scavenge.h"
+#include "heap/sweep.h"
+#include "os/clock.h"
+#include "os/confine.h"
+#include "os/doubt.h"
+#include "os/log.h"
+#include "roots/registers.h"
+
+#define LINGER_NS (250 * MILLISECOND_NS)
+#define WORKER_SCAVENGE_BUDGET_NS (SCAVENGE_TICK_NS / 50)
+
+enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2 };
+
+static struct {
+  struct lock lock;
+  unsigned holds;
+  enum cycle_reason reason;
+  _Atomic bool worker_present;
+  _Atomic uint64_t retry_worker_ns; /* after one could not be started */
+  _Atomic uint32_t orders;
+  _Atomic uint32_t busy;
+  _Atomic uint32_t ended;                /* counts cycles, completed or not */
+  const struct tracker *_Atomic tracker; /* the worker's, while it is open */
+} schedule;
+
+void schedule_lock(void) {
+  lock_take(&schedule.lock, RANK_CYCLE);
+}
+
+void schedule_unlock(void) {
+  lock_release(&schedule.lock, RANK_CYCLE);
+}
+
+bool schedule_is_busy(void) {
+  return LOAD_ACQUIRE(&schedule.busy);
+}
+
+bool schedule_has_worker(void) {
+  return LOAD_RELAXED(&schedule.worker_present);
+}
+
+static void end_cycle(void) {
+  STORE_RELEASE(&schedule.busy, false);
+  atomic_fetch_add(&schedule.ended, 1);
+  os_futex_wake_all(&schedule.ended);
+}
+
+static const struct tracker *open_tracker(void) {
+  static _Atomic bool reported;
+  enum tracker_choice choice = collector.options.tracker;
+  if (!LOAD_RELAXED(&schedule.tracker)) STORE_RELEASE(&schedule.tracker, tracker_open(choice));
+  const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
+  if (!tracker && choice != TRACKER_AUTO && choice != TRACKER_NONE && !atomic_exchange(&reported, true))
+    log_message(
+        "the tracker that GLEANER_TRACKER asks for does not work here, so each cycle marks in one stop.");
+  return tracker;
+}
+
+static void run_on_worker(struct marker *marker) {
+  enum { SPANS_PER_STEP = 64 };
+  if (marker) {
+    crew_hire();
+    cycle_run(
+        (struct cycle_request){schedule.reason, marker, open_tracker(), .time_limit_ns = NO_TIME_LIMIT});
+  }
+  end_cycle();
+  while (!LOAD_RELAXED(&schedule.orders) && sweep_some(SPANS_PER_STEP)) continue;
+}
+
+static bool try_to_leave(void) {
+  if (scavenge_needs_worker() || !lock_try(&schedule.lock, RANK_CYCLE)) return false;
+  bool leaving = !LOAD_RELAXED(&schedule.orders);
+  if (leaving) STORE_RELAXED(&schedule.worker_present, false);
+  schedule_unlock();
+  return leaving;
+}
+
+static void worker_main(void *argument) {
+  (void)argument;
+  struct marker *marker = NULL;
+  for (uint64_t worked_ns = os_now_ns();;) {
+    uint32_t orders = atomic_fetch_and(&schedule.orders, ORDER_LEAVE);
+    if (orders & ORDER_CYCLE) {
+      if (!marker) marker = marker_acquire();
+      run_on_worker(marker);
+      worked_ns = os_now_ns();
+    }
+    if (orders & ORDER_LEAVE) break;
+    scavenge_tick(os_now_ns(), WORKER_SCAVENGE_BUDGET_NS);
+    if (os_now_ns() - worked_ns >= LINGER_NS) {
+      crew_dismiss();
+      if (try_to_leave()) break;
+    }
+    os_futex_wait(&schedule.orders, 0, LINGER_NS);
+  }
+  crew_dismiss();
+  const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
+  if (tracker) tracker->close();
+  STORE_RELEASE(&schedule.tracker, NULL);
+  if (marker) marker_release(marker);
+}
+
+static bool ensure_worker(void) {
+  if (LOAD_RELAXED(&schedule.worker_present)) return true;
+  os_worker_join(0);
+  STORE_RELAXED(&schedule.worker_present, true);
+  if (os_worker_start(0, worker_main, NULL)) return true;
+  STORE_RELAXED(&schedule.worker_present, false);
+  STORE_RELAXED(&schedule.retry_worker_ns, os_now_ns() + 10 * SECOND_NS);
+  return false;
+}
+
+static void give_order(enum order order) {
+  atomic_fetch_or(&schedule.orders, order);
+  os_futex_wake_all(&schedule.orders);
+}
+
+struct errand {
+  struct cycle_request request;
+  enum cycle_result result;
+};
+
+static void run_errand(void *context) {
+  struct errand *errand = context;
+  errand->result = cycle_run(errand->request);
+}
+
+static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t time_limit_ns) {
+  struct marker *marker = marker_acquire();
+  if (!marker) return CYCLE_GIVEN_UP;
+  struct registers registers;
+  REGISTERS_SAVE(&registers);
+  struct errand errand = {.request = {reason, marker, NULL, (uintptr_t)&registers, time_limit_ns}};
+  os_run_on_own_stack(marker->stack, run_errand, &errand);
+  marker_release(marker);
+  return errand.result;
+}
+
+/* With the lock held. */
+static void start(enum cycle_reason reason) {
+  STORE_RELAXED(&schedule.busy, true);
+  schedule.reason = reason;
+  bool has_tracker = collector.options.tracker != TRACKER_NONE;
+  enum cycle_result result = CYCLE_NEEDS_WORKER;
+  if (cycle_fits_pause_goal())
+    result = run_here(reason, has_tracker ? collector.options.pause_goal_ns : NO_TIME_LIMIT);
+  if (result == CYCLE_NEEDS_WORKER && ensure_worker()) {
+    give_order(ORDER_CYCLE);
+    return;
+  }
+  if (result == CYCLE_NEEDS_WORKER) run_here(reason, NO_TIME_LIMIT);
+  end_cycle();
+}
+
+static bool can_collect(void) {
+  return !doubt_reason() && !os_confined() && os_in_own_process();
+}
+
+void schedule_start(enum cycle_reason reason) {
+  if (!can_collect() || !lock_try(&schedule.lock, RANK_CYCLE)) return;
+  bool due = reason != CYCLE_GROWTH || collector_live_bytes() >= LOAD_RELAXED(&collector.trigger_bytes);
+  if (due && !schedule.holds && !schedule_is_busy() && can_collect()) start(reason);
+  schedule_unlock();
+}
+
+bool schedule_wait(uint64_t deadline_ns) {
+  uint32_t ended = atomic_load(&schedule.ended);
+  while (schedule_is_busy() && atomic_load(&schedule.ended) == ended) {
+    uint64_t now_ns = os_now_ns();
+    if (now_ns >= deadline_ns || !os_in_own_process()) return false;
+    os_futex_wait(&schedule.ended, ended, min_size(deadline_ns - now_ns, SECOND_NS));
+  }
+  return true;
+}
+
+bool schedule_force(void) {
+  for (;;) {
+    if (!can_collect() || !schedule_wait(NO_TIME_LIMIT)) return false;
+    schedule_lock();
+    bool refused = schedule.holds || !can_collect();
+    bool starting = !refused && !schedule_is_busy();
+    if (starting) start(CYCLE_FORCED);
+    schedule_unlock();
+    if (refused || starting) return starting;
+  }
+}
+
+bool schedule_collect_now(void) {
+  if (!schedule_force() || !schedule_wait(NO_TIME_LIMIT)) return false;
+  sweep_finish();
+  return true;
+}
+
+void schedule_scavenging(void) {
+  if (LOAD_RELAXED(&schedule.worker_present) || os_confined() ||
+      os_coarse_now_ns() < LOAD_RELAXED(&schedule.retry_worker_ns) || !os_in_own_process() ||
+      !lock_try(&schedule.lock, RANK_CYCLE))
+    return;
+  if (!schedule.holds && !os_confined()) ensure_worker();
+  schedule_unlock();
+}
+
+void schedule_hold(void) {
+  schedule_lock();
+  schedule.holds++;
+  if (LOAD_RELAXED(&schedule.worker_present)) {
+    STORE_RELAXED(&cycle_cancelled, true);
+    give_order(ORDER_LEAVE);
+  }
+  os_worker_join(0);
+  STORE_RELAXED(&schedule.worker_present, false);
+  STORE_RELAXED(&schedule.orders, 0);
+  STORE_RELAXED(&cycle_cancelled, false);
+  schedule_unlock();
+}
+
+void schedule_allow(void) {
+  schedule_lock();
+  if (schedule.holds) schedule.holds--;
+  schedule_unlock();
+}
+
+void schedule_after_fork_in_child(void) {
+  const struct tracker *tracker = atomic_exchange(&schedule.tracker, NULL);
+  if (tracker && tracker->after_fork_in_child) tracker->after_fork_in_child();
+  os_workers_forget();
+  schedule.holds = 0;
+  STORE_RELAXED(&schedule.worker_present, false);
+  STORE_RELAXED(&schedule.orders, 0);
+  STORE_RELAXED(&schedule.busy, false);
+}

@@ -1,0 +1,33 @@
+/* Who runs a cycle, and when. All of these are for host threads that hold no lock of gleaner's. */
+#pragma once
+
+#include "collect/cycle.h"
+
+/* Whether a cycle has been asked for and has not ended. */
+bool schedule_is_busy(void);
+
+/* Starts a cycle unless one is under way or none can run. A short one has ended when this returns. */
+void schedule_start(enum cycle_reason reason);
+
+/* Waits for the cycle that is under way, if any. False if it is still running at the deadline. */
+bool schedule_wait(uint64_t deadline_ns);
+
+/* Waits for the cycle that is under way, and starts another. False if none can run. */
+bool schedule_force(void);
+
+/* Runs a whole cycle that begins after this call, and sweeps. False if none can run. */
+bool schedule_collect_now(void);
+
+bool schedule_has_worker(void);
+
+/* Has a worker return free memory over the next seconds, if one can be had. */
+void schedule_scavenging(void);
+
+/* Gives up any cycle and ends all workers. Until the matching call no cycle runs and no worker starts. */
+void schedule_hold(void);
+void schedule_allow(void);
+
+/* Held across fork. */
+void schedule_lock(void);
+void schedule_unlock(void);
+void schedule_after_fork_in_child(void);

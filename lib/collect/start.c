@@ -1,0 +1,91 @@
+/* Starting up: the first call into gleaner reads the options and lays out the heap. It maps nothing yet. */
+#include "collect/collector.h"
+#include "collect/observer.h"
+#include "mark/mark.h"
+#include "os/clock.h"
+#include "os/doubt.h"
+#include "os/log.h"
+#include "track/mprotect.h"
+
+#include <errno.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+enum { NOT_STARTED, STARTING, STARTED };
+
+struct collector collector;
+THREAD_LOCAL unsigned collector_depth;
+
+extern void *const loader_stack_end __asm__("__libc_stack_end");
+
+/* Until libc's constructor has run, it is only where the kernel put it: after argc and the arguments. */
+static char *const *find_environment(void) {
+  static char *const none[] = {NULL};
+  if (getauxval(AT_SECURE)) return none;
+  if (environ) return environ;
+  char *const *arguments = (char *const *)loader_stack_end + 1;
+  return arguments + *(const long *)loader_stack_end + 1;
+}
+
+static void say_nothing(const char *line) {
+  (void)line;
+}
+
+static void say(const char *line) {
+  log_message("%s", line);
+}
+
+static void read_options(struct options *options) {
+  /* Twice, since complaints go to the log, which is itself an option. */
+  *options = options_default();
+  bool good = options_read_environment(options, find_environment(), say_nothing);
+  log_init(options->log_path);
+  if (!good) options_read_environment(options, find_environment(), say);
+}
+
+static const struct scan_kernel *choose_kernel(enum scan_choice choice) {
+  const struct scan_kernel *kernel = scan_kernel_for(choice);
+  if (kernel) return kernel;
+  kernel = scan_kernel_for(SCAN_AUTO);
+  log_message("this processor lacks the instructions that GLEANER_SCAN asks for. Using %s.", kernel->name);
+  return kernel;
+}
+
+static void start(void) {
+  const struct options *options = &collector.options;
+  os_adopt_process();
+  read_options(&collector.options);
+  doubt_init(options->on_doubt);
+  heap_init();
+  heap.poison = options->stress_bytes;
+  STORE_RELAXED(&heap.scrub, options->mode == MODE_IGNORE_FREE);
+  if (options->tracker == TRACKER_MPROTECT) track_mprotect_prepare(heap_window());
+
+  collector.kernel = choose_kernel(options->scan);
+  mark_configure(collector.kernel, options->pointers);
+  collector.pacer = pacer_for(options->growth_percent);
+  STORE_RELAXED(&collector.trigger_bytes, collector.pacer.trigger_bytes);
+  collector.start_ns = os_now_ns();
+  STORE_RELAXED(&collector.last_cycle_ns, collector.start_ns);
+  observe_start(options);
+}
+
+void collector_ensure_started(void) {
+  static THREAD_LOCAL bool is_starting;
+  uint32_t state = LOAD_ACQUIRE(&collector.started);
+  /* Another library's wrapper of a clock may call back; by then the heap is ready. */
+  if (LIKELY(state == STARTED) || is_starting) return;
+  if (state == NOT_STARTED && atomic_compare_exchange_strong(&collector.started, &state, STARTING)) {
+    int saved_errno = errno;
+    is_starting = true;
+    start();
+    STORE_RELEASE(&collector.started, STARTED);
+    errno = saved_errno;
+  }
+  for (unsigned round = 0; LOAD_ACQUIRE(&collector.started) != STARTED;) os_back_off(&round);
+}
+
+const struct options *collector_options(void) {
+  collector_ensure_started();
+  return &collector.options;
+}

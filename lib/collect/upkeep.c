@@ -1,0 +1,82 @@
+/* What a host thread does for the collector on the slow paths: sweep, start a cycle, assist, scavenge. */
+#include "collect/upkeep.h"
+
+#include "collect/allocator.h"
+#include "collect/assist.h"
+#include "collect/collector.h"
+#include "collect/scavenge.h"
+#include "collect/schedule.h"
+#include "heap/sweep.h"
+#include "os/clock.h"
+#include "os/confine.h"
+#include "os/log.h"
+
+#define HOST_SCAVENGE_BUDGET_NS (500 * MICROSECOND_NS)
+/* Shortest span of small blocks. */
+#define SPAN_BYTES (32 * KIB)
+
+void upkeep_before_taking(size_t bytes) {
+  enum { SPANS_PER_STEP = 8, LEAST_STEPS = 2 };
+  if (LIKELY(sweep_is_done())) return;
+  size_t steps = LEAST_STEPS + 4 * (bytes / (SPANS_PER_STEP * SPAN_BYTES));
+  while (steps-- && page_heap_dirty_bytes(&heap.pages) < bytes + SPAN_BYTES && sweep_some(SPANS_PER_STEP))
+    continue;
+}
+
+/* So that sweeping is over by the time that half of the way to the next cycle is. */
+static void sweep_in_proportion(size_t bytes, size_t room_bytes) {
+  static THREAD_LOCAL double owed_spans;
+  size_t spans = sweep_spans_left();
+  if (LIKELY(!spans)) return;
+  owed_spans += (double)spans * (double)bytes / (double)max_size(room_bytes / 2, max_size(bytes, MIB));
+  if (owed_spans < 1) return;
+  sweep_some((size_t)owed_spans);
+  owed_spans -= (double)(size_t)owed_spans;
+}
+
+static void watch_clock(void) {
+  /* Where there is no vDSO, reading the clock is a system call. */
+  if (os_confined()) return;
+  uint64_t now_ns = os_coarse_now_ns();
+  if (scavenge_needs_worker()) schedule_scavenging();
+  if (!schedule_has_worker()) scavenge_tick(now_ns, HOST_SCAVENGE_BUDGET_NS);
+  uint64_t idle_ns = saturating_sub(now_ns, LOAD_RELAXED(&collector.last_cycle_ns));
+  if (pacer_wants_idle_cycle(&collector.pacer, idle_ns) && !schedule_is_busy()) schedule_start(CYCLE_IDLE);
+  log_flush();
+}
+
+void upkeep_after_taking(size_t bytes) {
+  counter_raise(&collector.counters.heap_peak_bytes, heap_used_bytes());
+  size_t live_bytes = collector_live_bytes();
+  size_t room_bytes = saturating_sub(LOAD_RELAXED(&collector.trigger_bytes), live_bytes);
+  sweep_in_proportion(bytes, room_bytes);
+  /* A signal handler that allocates, or a wrapper under libc, must not wait for what it has interrupted. */
+  if (collector_depth > 1) return;
+  if (!room_bytes && !schedule_is_busy()) schedule_start(CYCLE_GROWTH);
+  if (schedule_is_busy()) assist_pay(collector_live_bytes());
+  watch_clock();
+}
+
+void upkeep_after_giving(void) {
+  if (scavenge_needs_worker() && collector_depth == 1) schedule_scavenging();
+}
+
+void upkeep_stress(size_t bytes) {
+  static _Atomic size_t total_bytes;
+  size_t period = collector.options.stress_bytes;
+  size_t before = ADD_RELAXED(&total_bytes, bytes);
+  if (before / period == (before + bytes) / period || collector_depth > 1) return;
+  if (schedule_force()) sweep_finish();
+  log_flush();
+}
+
+bool upkeep_make_room(size_t bytes, unsigned failures) {
+  /* Probation needs two cycles, and a block may be stale in a register during one. */
+  enum { MOST_CYCLES = 3 };
+  if (bytes > heap_extent_bytes() || failures > MOST_CYCLES || collector_depth > 1) return false;
+  if (failures) return schedule_collect_now();
+  if (thread_caches.own) cache_flush(thread_caches.own);
+  schedule_wait(NO_TIME_LIMIT);
+  sweep_finish();
+  return true;
+}

@@ -1,0 +1,102 @@
+/* Sessions of marking: choosing the next step, and keeping to a budget. */
+#include "mark/mark.h"
+
+#include "mark/scan.h"
+#include "mark/shade.h"
+#include "os/clock.h"
+
+static struct {
+  const struct scan_kernel *kernel;
+  enum pointer_forms forms;
+} settings;
+
+void mark_configure(const struct scan_kernel *kernel, enum pointer_forms forms) {
+  settings.kernel = kernel;
+  settings.forms = forms;
+}
+
+static bool begin_session(struct marker *marker, bool runs_cycle) {
+  if (!queue_enter(marker, runs_cycle)) return false;
+  /* The heap may grow meanwhile. But a pointer to the new part is stored after the last arming (GATE), so its
+   * page will be scanned again. */
+  size_t extent_bytes = max_size(heap_extent_bytes(), verify_horizon_bytes());
+  marker->sieve = sieve_for((struct range){heap.base, heap.base + extent_bytes}, settings.forms);
+  marker->sift = settings.kernel->sift;
+  marker->tid = 0;
+  return true;
+}
+
+static size_t end_session(struct marker *marker) {
+  shade_flush(marker);
+  size_t work_bytes = marker->tally.work_bytes;
+  queue_leave(marker);
+  return work_bytes;
+}
+
+static void do_job(struct marker *marker, struct job job) {
+  if (job.kind == JOB_HEAP)
+    scan_heap(marker, job.range);
+  else if (job.kind == JOB_BIG_BLOCK)
+    scan_big_block(marker, job.range);
+  else
+    scan_root(marker, job);
+}
+
+/* Jobs come first: the longer a span waits, the more marks one visit finds. */
+static bool step(struct marker *marker) {
+  struct job job;
+  if (queue_take_job(JOBS_READY, &job)) {
+    do_job(marker, job);
+  } else {
+    if (!marker->queue.count) shade_flush(marker);
+    if (!marker->queue.count && !queue_find_spans(marker)) return false;
+    struct span *span = span_list_take(&marker->queue);
+    __builtin_prefetch(marker->queue.head);
+    scan_span(marker, span);
+  }
+  marker->tally.work_bytes += GRANULE_BYTES; /* so that no step counts for nothing */
+  queue_offer_spans(marker);
+  return true;
+}
+
+size_t mark_some(struct marker *marker, struct mark_budget budget) {
+  enum { STEPS_PER_LOOK = 32, BYTES_PER_LOOK = 32 * 1024 };
+  if (!begin_session(marker, false)) return 0;
+  size_t steps = 0;
+  size_t next_look = BYTES_PER_LOOK;
+  while (step(marker) && marker->tally.work_bytes < budget.work_bytes) {
+    if (++steps % STEPS_PER_LOOK && marker->tally.work_bytes < next_look) continue;
+    if (!queue_is_open() || os_now_ns() >= budget.deadline_ns) break;
+    next_look = marker->tally.work_bytes + BYTES_PER_LOOK;
+  }
+  return end_session(marker);
+}
+
+void mark_add_job(struct marker *marker, struct job job) {
+  if (queue_add_job(JOBS_READY, job)) return;
+  begin_session(marker, true);
+  do_job(marker, job);
+  end_session(marker);
+}
+
+void mark_words(struct marker *marker, struct range words) {
+  uint64_t address_mask = settings.forms == POINTERS_ANY ? low_bits(ADDRESS_BITS) : UINT64_MAX;
+  begin_session(marker, true);
+  for (uintptr_t place = words.start; place + sizeof place <= words.end; place += sizeof place)
+    shade_address(marker, *(const uintptr_t *)place & address_mask);
+  end_session(marker);
+}
+
+bool mark_awkward_job(struct marker *marker, struct self *self, bool stopped) {
+  struct job job;
+  if (!queue_take_job(JOBS_AWKWARD, &job) && !(stopped && queue_take_job(JOBS_POSTPONED, &job))) return false;
+  begin_session(marker, true);
+  scan_awkward_root(marker, job, self, stopped);
+  end_session(marker);
+  return true;
+}
+
+bool mark_is_finished(bool stopped) {
+  /* In this order: only a session can add an awkward job, and once all is drained only the caller's can. */
+  return queue_is_drained() && !queue_has_jobs(JOBS_AWKWARD) && !(stopped && queue_has_jobs(JOBS_POSTPONED));
+}

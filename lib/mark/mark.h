@@ -1,0 +1,35 @@
+/* Marking, as the cycle sees it. queue.h has the gate and the test for the end.
+ *
+ * A slot is white, grey (marked, and its span queued) or black (scanned). New blocks are white. The host may
+ * store a pointer to a white block in a black one; the cycle finds that page dirty and has it scanned again.
+ */
+#pragma once
+
+#include "mark/queue.h"
+#include "os/self.h"
+
+/* Before the first cycle. */
+void mark_configure(const struct scan_kernel *kernel, enum pointer_forms forms);
+
+struct mark_budget {
+  size_t work_bytes;
+  uint64_t deadline_ns;
+};
+
+/* One session, from any thread whose signals are blocked. It ends when the budget is spent, no work is to be
+ * had or the gate closes. Returns the work done. */
+size_t mark_some(struct marker *marker, struct mark_budget budget);
+
+/* The rest are for the thread that runs the cycle, and do not need the gate open. */
+
+/* If memory is short, the job is done at once. */
+void mark_add_job(struct marker *marker, struct job job);
+
+/* Shades the aligned words of a range of gleaner's own memory. */
+void mark_words(struct marker *marker, struct range words);
+
+/* Does one of the jobs that need its descriptors. False if there is none. */
+bool mark_awkward_job(struct marker *marker, struct self *self, bool stopped);
+
+/* Whether nothing is grey and no job is left that can be done now. */
+bool mark_is_finished(bool stopped);

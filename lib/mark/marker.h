@@ -1,0 +1,66 @@
+/* A marker: the private state of one thread's marking. Workers keep one; an assisting thread borrows one. */
+#pragma once
+
+#include "heap/span.h"
+#include "mark/sieve.h"
+#include "os/thread.h"
+
+enum { MARKER_TARGETS = 128, MARKER_COPY_BYTES = 32 * 1024, MOST_MARKERS = 128 };
+
+/* First in, first out, through the spans' own links, so that it never needs memory. */
+struct span_list {
+  struct span *head, *tail;
+  size_t count;
+};
+
+struct mark_tally {
+  size_t marked_bytes; /* of blocks, each counted once */
+  size_t work_bytes;   /* all that was scanned, roots and dirty pages too */
+};
+
+/* The span that a marker owns. Pointers into it need no atomic operation and no queue. */
+struct visit {
+  struct span *span;
+  uintptr_t start;
+  size_t bytes; /* 0 between visits */
+  uint64_t reciprocal;
+  uint64_t words; /* which of `todo` are not zero */
+  uint64_t todo[64];
+};
+
+struct marker {
+  /* Shared. */
+  _Atomic(struct span *) offer; /* a chain of queued spans that any marker may take */
+  _Atomic uint32_t session;     /* odd while it may read the heap */
+  _Atomic bool taken;
+
+  CACHE_ALIGNED struct sieve sieve;
+  sift_function *sift;
+  int tid; /* of its thread, once it was needed in this session */
+  struct span_list queue;
+  struct mark_tally tally;
+  struct visit visit;
+
+  /* Slots to be marked, whose mark words are meanwhile being fetched. */
+  size_t target_count;
+  struct target {
+    struct span *span;
+    size_t slot;
+  } targets[MARKER_TARGETS];
+
+  uintptr_t found[SIFT_MOST_FOUND];
+  CACHE_ALIGNED char copy[MARKER_COPY_BYTES];
+  CACHE_ALIGNED char stack[OS_STACK_BYTES]; /* for a thread of the host's */
+};
+
+/* NULL if memory is short or all are taken. */
+struct marker *marker_acquire(void);
+void marker_release(struct marker *marker);
+
+/* Those that exist, taken or not. NULL past the last. */
+struct marker *marker_at(size_t index);
+
+/* Returns once no marker is still in a session that it had begun before the call. Takes no lock. */
+void markers_wait_for_sessions(void);
+
+void markers_after_fork_in_child(void);
