@@ -8,6 +8,7 @@ endif
 
 # Files in micro/ that call the library's modules, and are run once.
 linked_benchmarks = [
+  'stop_threads.cc',
 ]
 
 # Files in micro/ that call malloc, and are run under each allocator.

@@ -15,9 +15,10 @@
 
 /* What a handler of the host's may need of an alternate stack that it finds in use. */
 enum { HANDLER_ROOM_BYTES = 32 * 1024 };
+enum { MOST_ATTEMPTS = 16 };
 
 static THREAD_LOCAL struct {
-  _Atomic unsigned handlers_run;
+  _Atomic unsigned handlers_run, stops;
   struct code_place failed_for_host; /* where a handler of the host's last returned to an EINTR */
   struct code_place restarting;      /* where the stop signal last left a call to be restarted */
 } calls;
@@ -81,10 +82,9 @@ static bool left_deadline(const struct system_call *call) {
   return resumption_of(call->number) == BY_KERNEL_DEADLINE;
 }
 
-/* If a second stop signal slips in, the deadline is gone and restart_syscall fails at once. */
-static long finish(const struct system_call *call, const ucontext_t *context) {
+/* If a second stop signal has come, the deadline is gone and restart_syscall fails at once. */
+static long finish(const struct system_call *call, const ucontext_t *context, unsigned long handlers_run) {
   const long *arguments = call->arguments;
-  unsigned handlers_run = calls.handlers_run;
   os_restore_signals(context_mask(context));
   long result = -EINTR;
   if (left_deadline(call)) result = OS_SYSCALL(SYS_restart_syscall);
@@ -93,8 +93,22 @@ static long finish(const struct system_call *call, const ucontext_t *context) {
                      arguments[5]);
 }
 
+/* Even a sleeper is signalled now and then: see THREAD_SUSPECT. The bound lets a timeout expire some time. */
+static long finish_asleep(const struct system_call *call, const ucontext_t *context) {
+  const unsigned handlers_run = calls.handlers_run;
+  const long arguments[OS_CALL_ARGUMENTS] = {(long)call, (long)context, handlers_run};
+  for (int attempt = 1;; attempt++) {
+    unsigned stops = calls.stops;
+    long result = asleep_call((void *)finish, arguments);
+    if (result != -EINTR || calls.handlers_run != handlers_run || calls.stops == stops ||
+        attempt == MOST_ATTEMPTS)
+      return result;
+  }
+}
+
 void interrupted_call_resume(ucontext_t *context) {
   struct code_place place = context_place(context);
+  calls.stops++;
   if (restarts_on_request(context_restarting_call(context))) calls.restarting = place;
   struct system_call call;
   if (!context_failed_call(context, &call) || resumption_of(call.number) == NOT_RESUMED) return;
@@ -103,8 +117,7 @@ void interrupted_call_resume(ucontext_t *context) {
     return;
   }
   if (!has_room_for_handlers(context)) return;
-  const long arguments[OS_CALL_ARGUMENTS] = {(long)&call, (long)context};
-  context_set_result(context, asleep_call((void *)finish, arguments));
+  context_set_result(context, finish_asleep(&call, context));
   interrupted_after_handler(context);
 }
 

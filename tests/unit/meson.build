@@ -1,9 +1,13 @@
 # Units and simulations, with cmocka. NAME is built from NAME_test.c.
 
 unit_tests = [
+  'filter',
+  'kernel_held',
   'maps_parse',
+  'mprotect',
   'options',
   'text',
+  'world',
 ]
 
 foreach name : unit_tests
