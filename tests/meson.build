@@ -15,7 +15,7 @@ test_env = environment({
   'PYTHONDONTWRITEBYTECODE': '1',
 })
 
-foreach folder : ['unit', 'command', 'structure', 'workloads', 'stress', 'hazards', 'faults', 'software', 'fuzz']
+foreach folder : ['unit', 'command', 'structure', 'workloads', 'stress', 'hazards', 'threads', 'faults', 'software', 'fuzz']
   if fs.exists(folder / 'meson.build')
     subdir(folder)
   endif

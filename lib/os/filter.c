@@ -14,6 +14,7 @@ static const uint16_t OWN_CALLS[] = {
     SYS_close,
     SYS_close_range,
     SYS_exit,
+    SYS_exit_group,
     SYS_futex,
     SYS_getcwd,
     SYS_getdents64,

@@ -113,5 +113,5 @@ void asleep_park(struct host_thread *thread, const ucontext_t *context) {
 }
 
 void asleep_after_fork_in_child(void) {
-  threads_after_fork_in_child(own_record);
+  if (!os_confined()) threads_after_fork_in_child(own_record);
 }

@@ -1,0 +1,60 @@
+/* A stop meets a thread that is becoming, starting or confining a process. */
+#include "hazard.h"
+
+#include "filter.h"
+
+#include <poll.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+static void leak_for_ever(void) {
+  for (;;) leak(MIB);
+}
+
+static void exec_among_stops(void) {
+  thread_run(leak_for_ever);
+  CHECK(usleep(2000) == 0);
+  execl("/bin/true", "true", NULL);
+  CHECK(false);
+}
+
+/* A stop signal that was still pending would kill the new program. */
+CASE(exec_while_signalled) {
+  for (int i = 0; i < 40; i++) CHECK(in_child(exec_among_stops) == 0);
+}
+
+/* The child sleeps in a wrapper with the parent's thread-local variables, and dies there. */
+static void lose_child_in_its_sleep(void) {
+  pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork): it is what is tested */
+  if (child == 0) {
+    ualarm(2000, 0); /* NOLINT(clang-analyzer-unix.Vfork) */
+    poll(NULL, 0, -1);
+    _exit(1);
+  }
+  CHECK(WTERMSIG(child_status(child)) == SIGALRM);
+}
+
+CASE(child_of_vfork_dies_asleep) {
+  for (int i = 0; i < 3; i++) {
+    lose_child_in_its_sleep();
+    survive_moves_anywhere();
+  }
+}
+
+static void fork_without_handlers(void) {
+  pid_t child = _Fork();
+  if (child == 0) _exit(poll(NULL, 0, 0));
+  CHECK(child_status(child) == 0);
+}
+
+/* The child may be copied from a thread that is being stopped, and must not wait for the resume. */
+CASE(child_of_bare_fork_sleeps) {
+  while_churning(4, fork_without_handlers);
+}
+
+CASE(filter_that_kills_for_other_calls) {
+  static struct filter filter;
+  filter_add(&filter, SYS_reboot, SECCOMP_RET_KILL_PROCESS);
+  CHECK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, filter_finish(&filter, SECCOMP_RET_ALLOW)) == 0);
+  survive_moves_anywhere();
+}
