@@ -11,6 +11,7 @@
 static const struct call calls[] = {
     CALL(clone, EAGAIN, 0),
     CALL(close_range, ENOMEM, 0),
+    CALL(getcwd, ENOENT, 0),
     CALL(getdents64, ENOMEM, 0),
     CALL(ioctl, ENOMEM, 2),
     CALL(madvise, EAGAIN, 3),
@@ -19,11 +20,13 @@ static const struct call calls[] = {
     CALL(mprotect, ENOMEM, 3),
     CALL(mremap, ENOMEM, 0),
     CALL(munmap, ENOMEM, 0),
+    CALL(newfstatat, ENOMEM, 0),
     CALL(openat, EMFILE, 2),
     CALL(prctl, EPERM, 0),
     CALL(pread64, ENOMEM, 0),
     CALL(process_vm_readv, ENOMEM, 0),
     CALL(read, ENOMEM, 0),
+    CALL(readlinkat, ENOMEM, 0),
     CALL(rt_tgsigqueueinfo, EAGAIN, 0),
     CALL(sched_getaffinity, EINVAL, 0),
     CALL(sysinfo, EPERM, 0),
@@ -40,9 +43,11 @@ static const struct call calls[] = {
     CALL(getpid, 0, 0),
     CALL(gettid, 0, 0),
     CALL(nanosleep, 0, 0),
+    CALL(restart_syscall, 0, 0),
     CALL(rt_sigaction, 0, 0),
     CALL(rt_sigprocmask, 0, 0),
     CALL(rt_sigreturn, 0, 0),
+    CALL(rt_sigtimedwait, 0, 0),
     CALL(sched_yield, 0, 0),
 };
 

@@ -4,19 +4,20 @@ Usage: run_cases.py [--all] [--tracker NAME] [--set NAME=VALUE] PROGRAM [PATTERN
 
 A case must succeed, gleaner must say nothing, and garbage must be reclaimed to the end. Traits change that:
 
-    NAME=VALUE    sets GLEANER_NAME
-    churn=SIZE    the garbage that is about enough for a cycle, where STRESS does not say
-    may-doubt     it may instead stop reclaiming, with one message
-    may-fall-back it may use another tracker than the one asked for, and say so
-    uncounted     it leaves gleaner no way to write its counters
-    says=WORD     gleaner gives one message, with that word
-    hides         it frees a block whose pointer it hid, and gleaner must notice
-    loses         it drops its pointers, so its own check must fail
-    misuses       it prints each address that it frees wrongly, and a message must name it; not run on glibc
-    limit=TRACKER a limit of that tracker which docs/safety.md states; not run under it
-    slow          without --all, run under one tracker alone
-    first=TRACKER that one, if not userfaultfd
-    under=TOOL    run under gdb or strace
+    NAME=VALUE        sets GLEANER_NAME
+    churn=SIZE        the garbage that is about enough for a cycle, where STRESS does not say
+    may-doubt         it may instead stop reclaiming, with one message
+    may-fall-back     it may use another tracker than the one asked for, and say so
+    retires-mprotect  the same, for that tracker alone
+    uncounted         it leaves gleaner no way to write its counters
+    says=WORD         gleaner gives one message, with that word
+    hides             it frees a block whose pointer it hid, and gleaner must notice
+    loses             it drops its pointers, so its own check must fail
+    misuses           it prints each address that it frees wrongly, and a message must name it; not run on glibc
+    limit=TRACKER     a limit of that tracker which docs/safety.md states; not run under it
+    slow              without --all, run under one tracker alone
+    first=TRACKER     that one, if not userfaultfd
+    under=TOOL        run under gdb or strace
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ import fnmatch
 import re
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,7 +35,7 @@ from harness import MIB, PRELOAD, SUSPENDED, TRACKERS, Result, run
 
 EXIT_SKIPPED = 77
 DEFAULTS = {"STRESS": "256K"}
-FLAGS = {"may-doubt", "may-fall-back", "uncounted", "hides", "loses", "misuses", "slow"}
+FLAGS = {"may-doubt", "may-fall-back", "retires-mprotect", "uncounted", "hides", "loses", "misuses", "slow"}
 SETTINGS = {"churn", "says", "limit", "first", "under"}
 TOOLS = {
     "gdb": ["gdb", "-nx", "-batch", "-return-child-result", "-ex", "run", "--args"],
@@ -49,6 +51,9 @@ class Case:
 
     def has(self, trait: str) -> bool:
         return trait in self.traits
+
+    def may_fall_back(self, tracker: str) -> bool:
+        return self.has("may-fall-back") or (tracker == "mprotect" and self.has("retires-mprotect"))
 
     def options(self, tracker: str) -> dict[str, str]:
         own = {name: value for name, value in self.traits.items() if name.isupper()}
@@ -108,14 +113,16 @@ def require_one_doubt(result: Result) -> None:
     result.require(len(speakers) == len(set(speakers)) > 0, "expected one message of doubt")
 
 
-def require_messages(case: Case, result: Result) -> None:
+def require_messages(case: Case, tracker: str, result: Result) -> None:
     messages = [message for message in result.messages if not message.startswith(SUSPENDED)]
     if case.has("misuses"):
         expected = re.findall(r"^misused: (\w+)$", result.stdout, re.MULTILINE)
         result.require(expected and result.total("bad_frees") == len(expected), "the bad frees were not counted")
     else:
         expected = [case.traits["says"]] if case.has("says") else []
-    if case.has("may-fall-back"):
+    if case.has("uncounted"):
+        messages = [message for message in messages if "GLEANER_STATS" not in message]
+    if case.may_fall_back(tracker):
         messages = [message for message in messages if "track" not in message.lower()]
     said = len(messages) == len(expected) and all(word in message for word, message in zip(expected, messages))
     result.require(said, f"expected messages with {expected}")
@@ -127,7 +134,7 @@ def require_counters(case: Case, tracker: str, result: Result) -> None:
     else:
         result.collected(reclaimed_bytes=0 if case.traits.get("MODE") == "audit" else 1)
     result.require(result.total("hidden_pointer_events") == 0, "gleaner saw a hidden pointer")
-    if tracker in TRACKERS and not case.has("may-fall-back"):
+    if tracker in TRACKERS and not case.may_fall_back(tracker):
         used = {counters["tracker"] for counters in result.processes.values() if counters["cycles"]}
         result.require(tracker in used, "another tracker was used")
         concurrent = result.total("concurrent_cycles") > 0
@@ -139,7 +146,7 @@ def judge(case: Case, tracker: str, result: Result, plain: Result | None) -> Non
         result.succeeded(1).require("live witnesses were lost" in result.stderr, "the loss went unnoticed")
         return
     result.succeeded()
-    require_messages(case, result)
+    require_messages(case, tracker, result)
     for own, usual in zip(figures(result, "bytes"), figures(plain, "bytes") if plain else []):
         result.require(own <= 2 * usual + 16 * MIB, f"{own} bytes are far from glibc's {usual}")
     if case.has("hides"):
@@ -157,6 +164,7 @@ def judge(case: Case, tracker: str, result: Result, plain: Result | None) -> Non
 
 
 def check(case: Case, trackers: list[str]) -> bool:
+    start = time.monotonic()
     plain = None if case.has("misuses") else case.run(None)
     if plain and plain.status == EXIT_SKIPPED:
         print(f"not run {case.name}: {plain.stdout.strip()}")
@@ -172,7 +180,8 @@ def check(case: Case, trackers: list[str]) -> bool:
         except AssertionError as error:
             print(f"FAILED {case.name} under {tracker}: {error}\n")
             passed = False
-    print(f"{'ok' if passed else 'partly'} {case.name}: {', '.join(['glibc'] * bool(plain) + outcomes)}", flush=True)
+    where = ", ".join(["glibc"] * bool(plain) + outcomes)
+    print(f"{'ok' if passed else 'partly'} {case.name} in {time.monotonic() - start:.2f} s: {where}", flush=True)
     return passed
 
 

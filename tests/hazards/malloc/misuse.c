@@ -55,6 +55,7 @@ CASE(realloc_after_free, "misuses") {
 }
 
 static void free_inside(size_t bytes, size_t offset) {
+  witnesses_forget();
   char *volatile block = witness_leaf(bytes);
   free(announced(block + offset));
   check_heap(bytes);

@@ -62,7 +62,7 @@ CASE(aio_without_libc, "may-doubt") {
 }
 
 /* Under ON_DOUBT=continue the ring is reported and garbage is reclaimed all the same. */
-CASE(idle_ring, "ON_DOUBT=continue says=although") {
+CASE(idle_ring, "ON_DOUBT=continue says=although retires-mprotect") {
   needs(syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){0}) >= 0, "io_uring");
   churn();
 }

@@ -83,21 +83,35 @@ CASE(message_queue_notice) {
   receive_all();
 }
 
-static NOINLINE void install_witness_as_stack(void) {
-  stack_t stack = {.ss_sp = witness_leaf(64 * KIB), .ss_size = 64 * KIB};
-  CHECK(sigaltstack(&stack, NULL) == 0);
+#define STACK_BYTES (64 * KIB)
+
+static uintptr_t disguised_stack;
+
+/* Any handler may write to the upper half, so only the lower shows whether the block was kept. */
+static NOINLINE void install_block_as_stack(void) {
+  char *block = memset(allocate(2 * STACK_BYTES), 7, STACK_BYTES);
+  CHECK(sigaltstack(&(stack_t){.ss_sp = block + STACK_BYTES, .ss_size = STACK_BYTES}, NULL) == 0);
+  disguised_stack = disguise(block);
+}
+
+static void check_stack_survives(void) {
+  scrub();
+  churn();
+  CHECK(all_bytes_are(reveal(disguised_stack), 7, STACK_BYTES));
 }
 
 static void park_with_alternate_stack(void) {
-  install_witness_as_stack();
+  install_block_as_stack();
   park();
 }
 
 CASE(alternate_stack_of_this_thread) {
-  install_witness_as_stack();
-  witnesses_survive();
+  install_block_as_stack();
+  check_stack_survives();
 }
 
 CASE(alternate_stack_of_other_thread) {
-  survive_while_parked(park_with_alternate_stack);
+  thread_run(park_with_alternate_stack);
+  await_parked(1);
+  check_stack_survives();
 }

@@ -29,7 +29,7 @@ static void live_within(void (*limit)(void), size_t bytes) {
 CASE(address_space, "STRESS=off churn=4M") {
   live_within(limit_address_space, 256 * MIB);
 }
-CASE(data, "STRESS=off churn=4M") {
+CASE(data, "STRESS=off churn=4M retires-mprotect") {
   live_within(limit_data, 128 * MIB);
 }
 

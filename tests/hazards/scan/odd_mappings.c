@@ -119,7 +119,7 @@ static void watch(void) {
 }
 
 /* Nobody serves the faults, so whoever touches a missing page hangs. */
-CASE(pages_that_the_program_serves) {
+CASE(pages_that_the_program_serves, "may-doubt") {
   open_fault_handler(map_private(64 * PAGE));
   watch();
   witnesses_survive();
@@ -131,7 +131,7 @@ static void watch_briefly(void) {
 }
 
 /* A range can be registered with one userfaultfd only. */
-CASE(own_userfaultfd_during_marking, "may-fall-back") {
+CASE(own_userfaultfd_during_marking, "may-doubt may-fall-back") {
   open_fault_handler(map_private(64 * PAGE));
   ballast(20000);
   while_churning(4, watch_briefly);

@@ -1,6 +1,8 @@
 /* Makes garbage, which forces cycles and overwrites whatever they reclaimed. */
 #include "hazard.h"
 
+#include <malloc.h>
+
 NOINLINE void scrub(void) {
   char dead[32 * KIB];
   explicit_bzero(dead, sizeof dead);
@@ -51,7 +53,10 @@ static NOINLINE void make_canaries(struct canaries *canaries) {
 
 static NOINLINE bool mostly_reclaimed(const struct canaries *canaries) {
   int gone = 0;
-  for (int i = 0; i < CANARIES; i++) gone += ((uint64_t *)reveal(canaries->blocks[i]))[2] != canaries->serial;
+  for (int i = 0; i < CANARIES; i++) {
+    uint64_t *block = reveal(canaries->blocks[i]);
+    gone += !malloc_usable_size(block) || block[2] != canaries->serial;
+  }
   return gone >= CANARIES / 2;
 }
 

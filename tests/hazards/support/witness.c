@@ -1,6 +1,7 @@
 /* Witnesses: blocks that show whether they were reclaimed, without the record of them keeping them alive. */
 #include "hazard.h"
 
+#include <malloc.h>
 #include <stdio.h>
 
 enum { MAX_WITNESSES = 8192, CHILD_BYTES = 112 };
@@ -50,9 +51,10 @@ void witnesses_fill(void **slots) {
   for (int i = 0; i < WITNESSES; i++) slots[i] = witness_new();
 }
 
+/* gleaner gives no size for a free block, which tells before anything has overwritten it. */
 static bool is_whole(const struct record *record) {
   void **block = reveal(record->block);
-  return disguise(*block) == record->child &&
+  return malloc_usable_size(block) >= record->bytes && disguise(*block) == record->child &&
          all_bytes_are(block + 1, pattern(record), record->bytes - sizeof *block);
 }
 

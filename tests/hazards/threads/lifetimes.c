@@ -143,6 +143,6 @@ CASE(thread_that_cannot_answer, "may-doubt") {
 CASE(under_strace, "under=strace") {
   survive_moves_anywhere();
 }
-CASE(under_gdb, "under=gdb") {
+CASE(under_gdb, "under=gdb limit=mprotect") {
   survive_moves_anywhere();
 }

@@ -69,6 +69,7 @@ CASE(setns) {
 }
 
 static void survive_with_threads(void) {
+  witnesses_forget();
   survive_moves_anywhere();
   report_reclaiming();
 }
@@ -146,4 +147,14 @@ static void set_same_group(void) {
 
 CASE(broadcast_beside_cycles) {
   survive_moves(map_private(PAGE), set_same_group);
+}
+
+/* As a file server does for each request. No cycle can end between two such calls. */
+CASE(changed_all_the_time, "STRESS=off churn=16M may-fall-back") {
+  ballast(500000);
+  for (int i = 0; i < 4000; i++) {
+    CHECK(seteuid(geteuid()) == 0);
+    leak(64 * KIB);
+  }
+  if (reclaiming_expected()) CHECK(status_bytes("VmHWM:") < 128 * MIB);
 }

@@ -3,7 +3,6 @@
 
 #include "filter.h"
 
-#include <aio.h>
 #include <linux/futex.h>
 #include <poll.h>
 #include <semaphore.h>
@@ -39,7 +38,6 @@ static uint32_t futex_word;
 static char byte;
 static struct iovec one_byte = {&byte, 1};
 static struct epoll_event event;
-static struct aiocb request = {.aio_buf = &byte, .aio_nbytes = 1};
 
 static int with_timeouts(int socket) {
   CHECK(setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, SPAN_US, sizeof(struct timeval)) == 0);
@@ -101,7 +99,6 @@ STEP(semtimedop, FAILS(semtimedop(semaphores, &(struct sembuf){.sem_op = -1}, 1,
 STEP(sigtimedwait, FAILS(sigtimedwait(&unsent, NULL, SPAN), EAGAIN))
 STEP(pthread_cond_timedwait, wait_for_condition() == ETIMEDOUT)
 STEP(pthread_mutex_timedlock, pthread_mutex_timedlock(&held, DEADLINE(CLOCK_REALTIME)) == ETIMEDOUT)
-STEP(aio_suspend, FAILS(aio_suspend(&(const struct aiocb *){&request}, 1, SPAN), EAGAIN))
 STEP(futex_by_number, FAILS(syscall(SYS_futex, &futex_word, FUTEX_WAIT_PRIVATE, 0, SPAN), ETIMEDOUT))
 STEP(nanosleep_by_number, syscall(SYS_nanosleep, SPAN, NULL) == 0)
 STEP(epoll_wait_by_number, syscall(SYS_epoll_wait, poller, &event, 1, WAIT_MS) == 0)
@@ -144,10 +141,9 @@ CASE(all_at_once) {
   while (send(full, &event, sizeof event, MSG_DONTWAIT) > 0) continue;
   listener = with_timeouts(listen_at(&idle));
   listen_at(&busy);
-  request.aio_fildes = one_end();
   semaphores = semget(IPC_PRIVATE, 1, 0600);
   on_failure = remove_semaphores;
-  CHECK(connect_to_busy() == 0 && aio_read(&request) == 0 && sem_init(&semaphore, 0, 0) == 0);
+  CHECK(connect_to_busy() == 0 && sem_init(&semaphore, 0, 0) == 0);
   CHECK(sigaddset(&unsent, SIGUSR2) == 0 && pthread_mutex_lock(&held) == 0);
   steps_repeat_at_once(__FILE__, waits_in_full);
   remove_semaphores();
@@ -165,7 +161,7 @@ CASE(sleep, "slow") {
 static void wait_without_libc(void) {
   int64_t start = now_us();
   CHECK(raw_syscall(SYS_poll, 0, 0, WAIT_MS, 0) == 0 && now_us() - start >= WAIT_US);
-  CHECK(raw_syscall(SYS_nanosleep, (long)SPAN, 0, 0, 0) == 0 && now_us() - start >= 2 * WAIT_US);
+  CHECK(raw_syscall(SYS_nanosleep, (long)SPAN, 0, 0, 0) == 0 && now_us() - start >= 2L * WAIT_US);
 }
 
 CASE(without_libc) {

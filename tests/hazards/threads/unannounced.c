@@ -27,7 +27,7 @@ static void survive_notification(void) {
   await_parked(1);
 }
 
-CASE(timer) {
+CASE(timer, "retires-mprotect") {
   timer_t timer;
   struct sigevent *event = thread_event();
   CHECK(timer_create(CLOCK_MONOTONIC, event, &timer) == 0);
@@ -47,7 +47,7 @@ static void tick(union sigval value) {
 }
 
 /* libc's timer thread waits for one of libc's own signals, and must not take a stop for a tick. */
-CASE(ticking_timer) {
+CASE(ticking_timer, "retires-mprotect") {
   timer_t timer;
   struct sigevent *event = thread_event();
   event->sigev_notify_function = tick;
@@ -61,15 +61,13 @@ CASE(ticking_timer) {
 }
 
 /* libc hands the value to the kernel, which returns it through a socket. */
-CASE(message_queue) {
+static void survive_in_message_queue(pthread_attr_t *attributes) {
   char name[32];
   snprintf(name, sizeof name, "/hazard-%d", getpid());
   mqd_t queue = mq_open(name, O_CREAT | O_RDWR, 0600, &(struct mq_attr){.mq_maxmsg = 1, .mq_msgsize = 1});
   needs(queue >= 0, "POSIX message queues");
   struct sigevent *event = thread_event();
-  pthread_attr_t attributes;
-  CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, MIB) == 0);
-  event->sigev_notify_attributes = &attributes;
+  event->sigev_notify_attributes = attributes;
   CHECK(mq_unlink(name) == 0 && mq_notify(queue, event) == 0);
   explicit_bzero(event, sizeof *event);
   witnesses_survive();
@@ -77,20 +75,37 @@ CASE(message_queue) {
   survive_notification();
 }
 
-CASE(asynchronous_read) {
+CASE(message_queue, "retires-mprotect") {
+  survive_in_message_queue(NULL);
+}
+
+CASE(message_queue_with_attributes, "may-doubt retires-mprotect") {
+  pthread_attr_t attributes;
+  CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, MIB) == 0);
+  survive_in_message_queue(&attributes);
+}
+
+static struct aiocb read_request;
+
+static void wait_in_vain(void) {
+  struct timespec brief = {.tv_nsec = 5000000};
+  CHECK(aio_suspend(&(const struct aiocb *){&read_request}, 1, &brief) == -1 && errno == EAGAIN);
+}
+
+CASE(asynchronous_read, "retires-mprotect") {
   int channel[2];
   CHECK(pipe(channel) == 0);
-  static struct aiocb request;
-  request = (struct aiocb){.aio_fildes = channel[0], .aio_buf = allocate(MIB), .aio_nbytes = 1};
-  request.aio_sigevent = *thread_event();
-  CHECK(aio_read(&request) == 0);
+  read_request = (struct aiocb){.aio_fildes = channel[0], .aio_buf = allocate(MIB), .aio_nbytes = 1};
+  read_request.aio_sigevent = *thread_event();
+  CHECK(aio_read(&read_request) == 0);
+  while_churning(2, wait_in_vain);
   witnesses_survive();
   CHECK(write(channel[1], "", 1) == 1);
   survive_notification();
-  CHECK(aio_return(&request) == 1);
+  CHECK(aio_return(&read_request) == 1);
 }
 
-CASE(asynchronous_lookup) {
+CASE(asynchronous_lookup, "retires-mprotect") {
   static struct addrinfo numeric = {
       .ai_flags = AI_NUMERICHOST, .ai_family = AF_INET, .ai_socktype = SOCK_STREAM};
   static struct gaicb request = {.ar_name = "127.0.0.1", .ar_request = &numeric};
