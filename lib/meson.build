@@ -96,13 +96,17 @@ gleaner_base = static_library('base', base_sources,
   pic: true,
 )
 
-# From the archive, which gives only the routine that saves registers: the shared library would bring its own
-# _Unwind_ functions into the host.
-unwind_dep = cc.find_library('unwind', has_headers: 'libunwind.h', static: true)
+# Of libunwind only the routine that saves registers is linked. The rest has _Unwind_ functions, which would
+# displace libgcc's in the host, and is not position-independent.
+unwind_archive = dependency('libunwind').get_variable('libdir') / 'libunwind.a'
+unwind_getcontext = custom_target('getcontext.o',
+  capture: true,
+  command: [find_program('ar'), 'p', unwind_archive, 'getcontext.o'],
+  output: 'getcontext.o',
+)
 
-gleaner_core = static_library('core', core_sources,
+gleaner_core = static_library('core', core_sources, unwind_getcontext,
   c_args: lib_args,
-  dependencies: unwind_dep,
   gnu_symbol_visibility: 'hidden',
   include_directories: lib_include,
   pic: true,

@@ -27,7 +27,7 @@ preload_objects = static_library('entry_points', preload_sources,
 )
 
 # Bound at load time: lazy binding would run the loader inside malloc and signal handlers.
-preload_link_args = ['-Wl,-z,now', '-Wl,-z,nodelete', '-Wl,--exclude-libs,libunwind.a']
+preload_link_args = ['-Wl,-z,now', '-Wl,-z,nodelete', '-Wl,--exclude-libs,libcore.a']
 preload_link_args += '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map'
 
 preload_library = shared_library('gleaner-preload',

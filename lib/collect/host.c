@@ -27,7 +27,7 @@ void collector_before_remap(struct range range) {
   heap_note_altered(range);
   atomic_thread_fence(memory_order_seq_cst);
   if (!LOAD_RELAXED(&heap.marking) && !LOAD_RELAXED(&dirty_tracker)) return;
-  if (!os_in_own_process()) return;
+  if (os_confined() || !os_in_own_process()) return;
   /* A marker that begins after this sees the flags. */
   markers_wait_for_sessions();
   dirty_release_altered(range);
@@ -56,6 +56,8 @@ void collector_allow_workers(void) {
 void collector_confine(const char *reason) {
   if (os_confined() || !os_in_own_process()) return;
   doubt_force(reason);
+  /* Another thread may be running a cycle of its own. */
+  if (may_wait()) schedule_wait(NO_TIME_LIMIT);
   /* The last chance: afterwards no file may be opened. */
   if (observe_wants_exit()) observe_exit();
   os_confine();

@@ -25,6 +25,7 @@ enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2 };
 static struct {
   struct lock lock;
   unsigned holds;
+  uint64_t last_cancelled; /* the number that the cycle would have had */
   enum cycle_reason reason;
   _Atomic bool worker_present;
   _Atomic uint64_t retry_worker_ns; /* after one could not be started */
@@ -62,8 +63,8 @@ static const struct tracker *open_tracker(void) {
   if (!LOAD_RELAXED(&schedule.tracker)) STORE_RELEASE(&schedule.tracker, tracker_open(choice));
   const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
   if (!tracker && choice != TRACKER_AUTO && choice != TRACKER_NONE && !atomic_exchange(&reported, true))
-    log_message(
-        "the tracker that GLEANER_TRACKER asks for does not work here, so each cycle marks in one stop.");
+    log_message("the tracker that GLEANER_TRACKER asks for cannot be used in this process, so each cycle "
+                "marks in one stop.");
   return tracker;
 }
 
@@ -155,7 +156,7 @@ static void start(enum cycle_reason reason) {
   enum cycle_result result = CYCLE_NEEDS_WORKER;
   if (cycle_fits_pause_goal())
     result = run_here(reason, has_tracker ? collector.options.pause_goal_ns : NO_TIME_LIMIT);
-  if (result == CYCLE_NEEDS_WORKER && ensure_worker()) {
+  if (result == CYCLE_NEEDS_WORKER && !schedule.holds && ensure_worker()) {
     give_order(ORDER_CYCLE);
     return;
   }
@@ -169,8 +170,11 @@ static bool can_collect(void) {
 
 void schedule_start(enum cycle_reason reason) {
   if (!can_collect() || !lock_try(&schedule.lock, RANK_CYCLE)) return;
-  bool due = reason != CYCLE_GROWTH || collector_live_bytes() >= LOAD_RELAXED(&collector.trigger_bytes);
-  if (due && !schedule.holds && !schedule_is_busy() && can_collect()) start(reason);
+  /* While there can be no worker a cycle means one long stop, so it waits for as long as it may. */
+  size_t due_bytes = schedule.holds ? pacer_hard_goal_bytes(&collector.pacer) : 0;
+  due_bytes = max_size(due_bytes, LOAD_RELAXED(&collector.trigger_bytes));
+  bool due = collector_live_bytes() >= due_bytes || (reason != CYCLE_GROWTH && !schedule.holds);
+  if (due && !schedule_is_busy() && can_collect()) start(reason);
   schedule_unlock();
 }
 
@@ -188,7 +192,7 @@ bool schedule_force(void) {
   for (;;) {
     if (!can_collect() || !schedule_wait(NO_TIME_LIMIT)) return false;
     schedule_lock();
-    bool refused = schedule.holds || !can_collect();
+    bool refused = !can_collect();
     bool starting = !refused && !schedule_is_busy();
     if (starting) start(CYCLE_FORCED);
     schedule_unlock();
@@ -215,7 +219,12 @@ void schedule_hold(void) {
   schedule_lock();
   schedule.holds++;
   if (LOAD_RELAXED(&schedule.worker_present)) {
-    STORE_RELAXED(&cycle_cancelled, true);
+    /* A host that holds again and again must not keep every cycle from ending. */
+    uint64_t next_cycle = LOAD_RELAXED(&collector.counters.cycles) + 1;
+    if (schedule_is_busy() && schedule.last_cancelled != next_cycle) {
+      schedule.last_cancelled = next_cycle;
+      STORE_RELAXED(&cycle_cancelled, true);
+    }
     give_order(ORDER_LEAVE);
   }
   os_worker_join(0);

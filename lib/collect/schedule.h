@@ -23,7 +23,7 @@ bool schedule_has_worker(void);
 /* Has a worker return free memory over the next seconds, if one can be had. */
 void schedule_scavenging(void);
 
-/* Gives up any cycle and ends all workers. Until the matching call no cycle runs and no worker starts. */
+/* Ends the cycle that is under way, and all workers. Until the matching call no worker starts. */
 void schedule_hold(void);
 void schedule_allow(void);
 
