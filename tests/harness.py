@@ -44,6 +44,9 @@ _POLL_SECONDS = 0.05
 _SHOWN_CHARACTERS = 3000
 _STATUS_SKIPPED = 77
 
+# Meson ends a test with SIGTERM. Unwinding also ends its programs, which are in sessions of their own.
+signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+
 
 @dataclass
 class Result:

@@ -95,7 +95,7 @@ static int audit_main(char **arguments) {
 
 const struct subcommand AUDIT_SUBCOMMAND = {
     .name = "audit",
-    .summary = "Find out whether reclaiming is unsafe for a program, and what it would recover.",
+    .summary = "Find out whether reclaiming is unsafe, and what it would recover.",
     .description = "Runs PROGRAM and looks for unreachable blocks, but keeps them. If the program\n"
                    "later frees one, it hides pointers and must not be run with reclaiming. The\n"
                    "report covers its children too, and goes to standard error.\n\n"

@@ -15,7 +15,7 @@ static void print_usage(FILE *stream) {
         stream);
   for (const struct subcommand *const *each = SUBCOMMANDS; *each; each++)
     fprintf(stream, "  %-7s %s\n", (*each)->name, (*each)->summary);
-  fputs("\n'gleaner COMMAND --help' describes a command. 'gleaner --version' prints the version.\n", stream);
+  fputs("\n'gleaner COMMAND --help' describes one. 'gleaner --version' prints the version.\n", stream);
 }
 
 static _Noreturn void reject(const char *word) {

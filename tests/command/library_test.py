@@ -151,7 +151,7 @@ class Output(Case):
         self.says(result, "GLEANER_STATS", "No such file")
 
     def test_counters_keep_every_key_and_type_of_the_sample(self) -> None:
-        sample, counters = json.loads(SAMPLE.read_text()), run(leaking()).collected().counters
+        sample, counters = json.loads(SAMPLE.read_text()), run(leaking(), {}).collected().counters
         self.assertEqual(counters["schema"], sample["schema"])
         self.assertEqual({key: type(counters[key]) for key in sample}, {key: type(sample[key]) for key in sample})
 
