@@ -30,3 +30,7 @@ foreach name : ['trees', 'cache']
   executable(name + '_free', source, c_args: '-DWITH_FREE')
   executable(name + '_boehm', source, c_args: '-DWITH_BOEHM', dependencies: boehm_dep)
 endforeach
+
+executable('linked_mark_rate', 'micro/mark_rate.cc', 'micro/marked_heap.c',
+  dependencies: [gleaner_core_dep, benchmark_dep],
+)

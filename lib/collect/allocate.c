@@ -3,6 +3,7 @@
 #include "collect/collector.h"
 #include "collect/dirty.h"
 #include "collect/scavenge.h"
+#include "collect/schedule.h"
 #include "collect/upkeep.h"
 #include "heap/large.h"
 #include "heap/sweep.h"
@@ -84,6 +85,8 @@ bool allocator_trim(void) {
   collector_ensure_started();
   collector_enter();
   if (thread_caches.own) cache_flush(thread_caches.own);
+  /* No span is given up while it is being marked. */
+  if (collector_depth == 1) schedule_wait(NO_TIME_LIMIT);
   sweep_finish();
   bool released = scavenge_all();
   collector_leave();

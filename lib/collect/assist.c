@@ -8,8 +8,6 @@
 #include "mark/mark.h"
 #include "os/clock.h"
 
-#define LEAST_ASSIST_BYTES (64 * KIB)
-
 static struct {
   _Atomic uint32_t active;
   _Atomic size_t highest_bytes, debt_bytes;
@@ -37,13 +35,16 @@ uint64_t assist_cpu_ns(void) {
   return LOAD_RELAXED(&assists.cpu_ns);
 }
 
+/* Signals are blocked meanwhile, so a generous pause goal must not make it long. */
+uint64_t assist_slice_ns(void) {
+  return clamp_size(collector.options.pause_goal_ns / 2, 20 * MICROSECOND_NS, MILLISECOND_NS);
+}
+
 static void run_slice(void *context) {
   struct slice *slice = context;
   uint64_t start_cpu_ns = os_thread_cpu_ns();
-  /* Signals are blocked meanwhile, so a generous pause goal must not make the slice long. */
-  uint64_t slice_ns = min_size(collector.options.pause_goal_ns / 2, MILLISECOND_NS);
   slice->done_bytes =
-      mark_some(slice->marker, (struct mark_budget){slice->wanted_bytes, os_now_ns() + slice_ns});
+      mark_some(slice->marker, (struct mark_budget){slice->wanted_bytes, os_now_ns() + assist_slice_ns()});
   uint64_t cpu_ns = os_thread_cpu_ns() - start_cpu_ns;
   ADD_RELAXED(&assists.cpu_ns, cpu_ns);
   ADD_RELAXED(&collector.counters.mark_cpu_ns, cpu_ns);
@@ -57,7 +58,7 @@ static size_t unpaid_bytes(void) {
 static size_t help(size_t wanted_bytes) {
   if (!queue_has_work()) return 0;
   struct slice slice = {.marker = marker_acquire(),
-                        .wanted_bytes = max_size(wanted_bytes, LEAST_ASSIST_BYTES)};
+                        .wanted_bytes = max_size(wanted_bytes, ASSIST_LEAST_BYTES)};
   if (!slice.marker) return 0;
   os_run_on_own_stack(slice.marker->stack, run_slice, &slice);
   marker_release(slice.marker);
@@ -71,8 +72,11 @@ static size_t claim_growth(size_t live_bytes) {
   return saturating_sub(live_bytes, highest);
 }
 
+bool assist_is_active(void) {
+  return LOAD_ACQUIRE(&assists.active);
+}
+
 void assist_pay(size_t live_bytes) {
-  if (!LOAD_ACQUIRE(&assists.active)) return;
   size_t grown_bytes = claim_growth(live_bytes);
   if (!grown_bytes) return;
   struct mark_tally tally = queue_tally();
@@ -83,13 +87,13 @@ void assist_pay(size_t live_bytes) {
   if (!unpaid_bytes() || !os_in_own_process()) return;
 
   /* A small allocation is never held up for more than one slice, however far behind marking is. */
-  for (size_t slices = 1 + grown_bytes / LEAST_ASSIST_BYTES; slices && owed_bytes && unpaid_bytes();
+  for (size_t slices = 1 + grown_bytes / ASSIST_LEAST_BYTES; slices && owed_bytes && unpaid_bytes();
        slices--) {
     if (!LOAD_RELAXED(&assists.active)) return;
     size_t done_bytes = help(min_size(owed_bytes, unpaid_bytes()));
     owed_bytes = saturating_sub(owed_bytes, done_bytes);
     if (done_bytes) continue;
-    if (collector_live_bytes() <= pacer_hard_goal_bytes(&collector.pacer)) return;
-    os_futex_wait(&assists.active, true, min_size(collector.options.pause_goal_ns / 2, MILLISECOND_NS));
+    if (live_bytes - grown_bytes <= pacer_hard_goal_bytes(&collector.pacer)) return;
+    os_futex_wait(&assists.active, true, assist_slice_ns());
   }
 }

@@ -4,10 +4,16 @@
 
 #include "base/bits.h"
 
+#define ASSIST_LEAST_BYTES (64 * KIB)
+
+/* How long a thread is held up at a time. */
+uint64_t assist_slice_ns(void);
+bool assist_is_active(void);
+
 /* For the thread that runs the cycle. */
 void assist_begin(size_t live_bytes);
 void assist_end(void);
 uint64_t assist_cpu_ns(void);
 
-/* From a host thread that has just taken memory, with no lock held. */
+/* From a host thread that has just taken memory, with no lock held, while assists are active. */
 void assist_pay(size_t live_bytes);

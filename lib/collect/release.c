@@ -1,13 +1,13 @@
 /* The slow paths of free and realloc, where a pointer from the host is judged. */
 #include "collect/allocator.h"
 #include "collect/collector.h"
+#include "collect/move.h"
 #include "collect/upkeep.h"
 #include "heap/large.h"
 #include "os/doubt.h"
 #include "os/log.h"
 
 #include <errno.h>
-#include <string.h>
 
 /* The state of the slot that starts at `block`, or NULL. */
 static slot_state *find_slot(const void *block, struct span **span) {
@@ -49,6 +49,11 @@ static slot_state *claim(const void *block, struct span **span) {
   return seen >= SLOT_PROBATION ? state : NULL;
 }
 
+/* Once reclaiming has stopped, they do in every mode. */
+static bool frees_count(void) {
+  return collector.options.mode != MODE_IGNORE_FREE || doubt_reason();
+}
+
 static void free_small(void *block, slot_state *state, class_id size_class) {
   struct cache *cache = thread_cache_ensure();
   STORE_RELAXED(state, SLOT_CACHED);
@@ -62,8 +67,7 @@ static void free_small(void *block, slot_state *state, class_id size_class) {
 }
 
 void allocator_free_slowly(void *block) {
-  /* Once reclaiming has stopped, frees must count again. */
-  if (!block || (collector.options.mode == MODE_IGNORE_FREE && !doubt_reason())) return;
+  if (!block || !frees_count()) return;
   collector_ensure_started();
   collector_enter();
   struct span *span = NULL;
@@ -120,7 +124,7 @@ void *allocator_resize(void *block, size_t bytes, const void *caller) {
     bool creeps = bytes > MAX_SMALL_BYTES && bytes > old_bytes && bytes < old_bytes + old_bytes / 2;
     moved = allocate_with_room(bytes, creeps ? old_bytes + old_bytes / 2 : bytes, caller);
     if (!moved) return bytes <= old_bytes ? block : NULL;
-    memcpy(moved, block, min_size(bytes, old_bytes));
+    move_contents(moved, block, min_size(bytes, old_bytes), span, frees_count());
     allocator_free(block);
   }
   heap_keep_alive(block);

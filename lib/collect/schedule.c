@@ -164,8 +164,21 @@ static void start(enum cycle_reason reason) {
   end_cycle();
 }
 
+/* A child of vfork shares the parent's memory and must change nothing. It does not go on allocating, either.
+ */
+static void notice_bare_fork(void) {
+  static _Atomic int pid;
+  static _Atomic size_t first_bytes;
+  if (atomic_exchange(&pid, os_pid()) != os_pid()) STORE_RELAXED(&first_bytes, heap_used_bytes());
+  if (heap_used_bytes() > LOAD_RELAXED(&first_bytes) + PACER_LEAST_GOAL_BYTES)
+    doubt_force("this process was forked behind libc's back, so the collector's state may be inconsistent");
+}
+
 static bool can_collect(void) {
-  return !doubt_reason() && !os_confined() && os_in_own_process();
+  if (doubt_reason() || os_confined()) return false;
+  if (os_in_own_process()) return true;
+  notice_bare_fork();
+  return false;
 }
 
 void schedule_start(enum cycle_reason reason) {

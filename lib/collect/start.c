@@ -73,7 +73,7 @@ static void start(void) {
 void collector_ensure_started(void) {
   static THREAD_LOCAL bool is_starting;
   uint32_t state = LOAD_ACQUIRE(&collector.started);
-  /* Another library's wrapper of a clock may call back; by then the heap is ready. */
+  /* A signal handler may call back, and must not wait for the thread that it has interrupted. */
   if (LIKELY(state == STARTED) || is_starting) return;
   if (state == NOT_STARTED && atomic_compare_exchange_strong(&collector.started, &state, STARTING)) {
     int saved_errno = errno;

@@ -45,6 +45,16 @@ static void watch_clock(void) {
   log_flush();
 }
 
+/* A worker that has not begun to mark cannot be helped, but the heap must not run away from it. */
+static void keep_pace(size_t bytes) {
+  for (size_t slices = 1 + bytes / ASSIST_LEAST_BYTES; slices && !assist_is_active(); slices--) {
+    if (saturating_sub(collector_live_bytes(), bytes) <= pacer_hard_goal_bytes(&collector.pacer) ||
+        schedule_wait(os_now_ns() + assist_slice_ns()))
+      return;
+  }
+  if (assist_is_active()) assist_pay(collector_live_bytes());
+}
+
 void upkeep_after_taking(size_t bytes) {
   counter_raise(&collector.counters.heap_peak_bytes, heap_used_bytes());
   size_t live_bytes = collector_live_bytes();
@@ -53,7 +63,7 @@ void upkeep_after_taking(size_t bytes) {
   /* A signal handler that allocates, or a wrapper under libc, must not wait for what it has interrupted. */
   if (collector_depth > 1) return;
   if (!room_bytes && !schedule_is_busy()) schedule_start(CYCLE_GROWTH);
-  if (schedule_is_busy()) assist_pay(collector_live_bytes());
+  if (schedule_is_busy()) keep_pace(bytes);
   watch_clock();
 }
 

@@ -3,6 +3,7 @@
 
 #include "os/cpu.h"
 #include "os/memory.h"
+#include "os/meta.h"
 
 #define HUGE_PAGES (OS_HUGE_PAGE_BYTES / PAGE_BYTES)
 /* Below this, the unused part of one huge page would show in the resident size. */
@@ -32,9 +33,13 @@ static size_t dirty_pages(const struct page_heap *pages) {
   return LOAD_RELAXED(&pages->runs.sets[RUN_DIRTY].pages);
 }
 
+/* The heap never gives address space back, so under a limit on that, room for the descriptors of small spans
+ * must be taken before large blocks have used it all. */
 static bool ensure_tables(struct page_heap *pages, size_t page_count) {
+  size_t descriptor_bytes = min_size(page_count * PAGE_BYTES / 12, 256 * MIB);
   return region_ensure(&pages->page_map, page_count * sizeof(uint64_t)) &&
-         region_ensure(&pages->tags, (page_count + 1) * sizeof(struct run_tag));
+         region_ensure(&pages->tags, (page_count + 1) * sizeof(struct run_tag)) &&
+         meta_reserve(descriptor_bytes);
 }
 
 static bool grow_by(struct page_heap *pages, size_t bytes) {

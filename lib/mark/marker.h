@@ -24,7 +24,8 @@ struct visit {
   uintptr_t start;
   size_t bytes; /* 0 between visits */
   uint64_t reciprocal;
-  uint64_t words; /* which of `todo` are not zero */
+  uint64_t fetched; /* which pieces of SIFT_BYTES have been prefetched */
+  uint64_t words;   /* which of `todo` are not zero */
   uint64_t todo[64];
 };
 

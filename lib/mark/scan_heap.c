@@ -121,6 +121,7 @@ void scan_span(struct marker *marker, struct span *span) {
   struct visit *visit = &marker->visit;
   marker->sieve.bounds = span_range(span);
   visit->span = span;
+  visit->fetched = 0;
   visit->start = span->start;
   visit->bytes = range_bytes(marker->sieve.bounds);
   visit->reciprocal = size_classes[span->size_class].reciprocal;

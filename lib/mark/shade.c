@@ -26,6 +26,15 @@ void shade_flush(struct marker *marker) {
   marker->target_count = 0;
 }
 
+/* Blocks that point to each other within a span were mostly allocated together. Following such pointers one
+ * by one would wait for memory at each. */
+void shade_fetch_around(struct visit *visit, size_t offset) {
+  enum { LINE_BYTES = 64 };
+  visit->fetched |= bit_at(offset / SIFT_BYTES);
+  const char *piece = (const char *)visit->start + align_down(offset, SIFT_BYTES);
+  for (size_t line = 0; line < SIFT_BYTES; line += LINE_BYTES) __builtin_prefetch(piece + line);
+}
+
 void shade_stack(struct marker *marker, struct range range) {
   marker->tally.work_bytes += range_bytes(range);
   for (uintptr_t start = range.start; start < range.end; start += SIFT_BYTES) {

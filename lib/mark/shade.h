@@ -8,6 +8,8 @@
 /* Marks the slots that have been aimed at. */
 void shade_flush(struct marker *marker);
 
+void shade_fetch_around(struct visit *visit, size_t offset);
+
 /* Any value will do. The mark is set by the next shade_flush. */
 ALWAYS_INLINE void shade_address(struct marker *marker, uintptr_t address) {
   page_entry entry = heap_entry_at(address);
@@ -38,6 +40,7 @@ ALWAYS_INLINE void shade_granules(struct marker *marker, uintptr_t start, uint64
     uint64_t before = LOAD_RELAXED(scanned);
     if (before & bit_at(slot)) continue;
     STORE_RELAXED(scanned, before | bit_at(slot));
+    if (!(visit->fetched & bit_at(offset / SIFT_BYTES))) shade_fetch_around(visit, offset);
     visit->todo[slot / 64] |= bit_at(slot);
     visit->words |= bit_at(slot / 64);
   }

@@ -3,15 +3,26 @@
 
 #include "os/cpu.h"
 #include "os/syscall.h"
+#include "os/vdso.h"
 
 #include <time.h>
 
-/* Through libc, for the vDSO. */
+typedef int clock_function(clockid_t clock, struct timespec *time);
+
+static int ask_kernel(clockid_t clock, struct timespec *time) {
+  return (int)OS_SYSCALL(SYS_clock_gettime, clock, time);
+}
+
 static uint64_t read_clock(clockid_t clock) {
+  static clock_function *_Atomic chosen;
+  clock_function *function = LOAD_RELAXED(&chosen);
+  if (UNLIKELY(!function)) {
+    function = (clock_function *)vdso_find("__vdso_clock_gettime");
+    if (!function) function = ask_kernel;
+    STORE_RELAXED(&chosen, function);
+  }
   struct timespec time = {0};
-  int saved_errno = errno;
-  clock_gettime(clock, &time);
-  errno = saved_errno;
+  function(clock, &time);
   return (uint64_t)time.tv_sec * SECOND_NS + (uint64_t)time.tv_nsec;
 }
 

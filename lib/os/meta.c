@@ -64,15 +64,17 @@ static unsigned order_of(size_t bytes) {
   return highest_bit(max_size(bytes, SLAB_BYTES) - 1) + 1;
 }
 
+static bool grow(size_t bytes) {
+  size_t step = align_up(bytes, MIB);
+  uintptr_t start = region_grow(&meta.region, step);
+  if (start) meta.unused = (struct range){start == meta.unused.end ? meta.unused.start : start, start + step};
+  return start;
+}
+
 static void *take_big(unsigned order) {
   size_t bytes = bit_at(order);
   if (meta.by_order[order]) return pop(&meta.by_order[order]);
-  if (range_bytes(meta.unused) < bytes) {
-    size_t step = max_size(bytes, MIB);
-    uintptr_t start = region_grow(&meta.region, step);
-    if (!start) return NULL;
-    meta.unused = (struct range){start == meta.unused.end ? meta.unused.start : start, start + step};
-  }
+  if (range_bytes(meta.unused) < bytes && !grow(bytes)) return NULL;
   meta.unused.start += bytes;
   return (void *)(meta.unused.start - bytes);
 }
@@ -145,6 +147,14 @@ void meta_free(void *memory, size_t bytes) {
   else
     give_big(memory, bytes);
   meta_unlock();
+}
+
+bool meta_reserve(size_t bytes) {
+  meta_lock();
+  size_t missing = saturating_sub(bytes, region_end(&meta.region) - meta.region.base);
+  bool reserved = !missing || grow(missing);
+  meta_unlock();
+  return reserved;
 }
 
 void meta_trim(void) {

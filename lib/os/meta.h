@@ -13,6 +13,9 @@ const struct region *meta_region(void);
 void *meta_alloc(size_t bytes);
 void meta_free(void *memory, size_t bytes);
 
+/* Maps at least so much in all, touching none of it. */
+bool meta_reserve(size_t bytes);
+
 /* Returns freed memory to the system. */
 void meta_trim(void);
 

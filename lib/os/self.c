@@ -87,6 +87,6 @@ bool self_page_has_data(struct self *self, uintptr_t page) {
   uint8_t state = 0;
   if (OS_SYSCALL(SYS_mincore, page, OS_PAGE_BYTES, &state) == -ENOMEM) return false;
   /* A guard marker of madvise looks swapped in the page map, but not to mincore. */
-  if (os_touched_pages(range, &state) && !(state & 1)) return false;
-  return !read_entries(self, range, false, &state) || state;
+  if (os_touched_pages(range, &state)) return state & 1;
+  return !read_entries(self, range, true, &state) || state;
 }

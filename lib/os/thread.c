@@ -88,7 +88,8 @@ static size_t worker_memory_bytes(void) {
 static void worker_main(void *argument) {
   struct worker *worker = argument;
   on_worker = on_own_stack = true;
-  /* Unsharing and closing in one call copies no descriptor, so no pipe or lock of the host's is held. */
+  /* Unsharing and closing in one call holds no file of the host's for longer than the call. It does flush
+   * those among the first 64 descriptors, which would cancel an mq_notify. */
   if (OS_SYSCALL(SYS_close_range, 0, ~0U, CLOSE_RANGE_UNSHARE) != 0) {
     STORE_RELEASE(&worker->state, WORKER_FAILED);
     return;

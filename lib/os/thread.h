@@ -14,7 +14,7 @@ void os_restore_signals(uint64_t mask);
 
 /* A worker is a thread that libc does not know: starting one takes none of libc's locks, and the host stays
  * single-threaded in libc's eyes. It blocks all signals and has a descriptor table of its own, at first
- * empty. Of libc it may use only errno, the clocks and the string functions. */
+ * empty. Of libc it may use only errno and the string functions. */
 enum { OS_MAX_WORKERS = 64 };
 
 /* Starting and joining need the caller's own exclusion. The slot must be unused or joined. */
