@@ -12,6 +12,11 @@ from command_case import SUBJECT, Case, leaking
 from harness import MIB, run
 
 SAMPLE = Path(__file__).with_name("counters-schema-1.json")
+REFERENCE = harness.SOURCE / "docs" / "options.md"
+
+
+def without_numbers(line: str) -> str:
+    return re.sub(r"\d+(\.\d+)?", "N", line)
 
 
 def cycle_numbers(messages: list[str]) -> list[int]:
@@ -128,6 +133,11 @@ class Output(Case):
         result = run(leaking(24, 96), {"TRACE": "gc", "PAUSE_GOAL": "100us"}).collected(2)
         self.assertGreater(result.counters["concurrent_cycles"], 0)
         self.assertEqual(cycle_numbers(result.messages), list(range(1, result.counters["cycles"] + 1)))
+
+    def test_trace_lines_have_the_fields_of_the_reference(self) -> None:
+        examples = re.findall(r"^    ((?:gc|pacer:) .*)", REFERENCE.read_text(), re.MULTILINE)
+        messages = run(leaking(), {"TRACE": "gc,pacer"}).collected(2).messages
+        self.assertEqual(set(map(without_numbers, messages)), set(map(without_numbers, examples)))
 
     def test_the_log_takes_all_messages(self) -> None:
         result = run(leaking(), {"SCAN": "sse", "LOG": "my log.%p", "TRACE": "gc"}, cwd=self.folder).collected(2)

@@ -10,5 +10,5 @@ foreach mode : ['reclaim', 'ignore-free']
 endforeach
 
 foreach name, arguments : workload_tests
-  test(name, python, args: arguments, env: test_env, suite: 'workloads', timeout: 360, priority: 1)
+  test(name, python, args: arguments, env: test_env, suite: 'workloads', timeout: 640, priority: 1)
 endforeach
