@@ -16,9 +16,7 @@ add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', language: 'c'
 add_project_arguments('-DGLEANER_CHECKS=@0@'.format(get_option('checks')), language: ['c', 'cpp'])
 
 subdir('lib')
-if fs.exists('preload/meson.build')
-  subdir('preload')
-endif
+subdir('preload')
 subdir('tools')
 if have_cpp
   subdir('tests')

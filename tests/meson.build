@@ -16,7 +16,5 @@ test_env = environment({
 })
 
 foreach folder : ['unit', 'command', 'structure', 'workloads', 'stress', 'hazards', 'threads', 'faults', 'software', 'fuzz']
-  if fs.exists(folder / 'meson.build')
-    subdir(folder)
-  endif
+  subdir(folder)
 endforeach
