@@ -24,9 +24,15 @@ long handle_mmap(const struct call *call) {
   return call->arguments[3] & MAP_FIXED ? handle_remap(call) : call_plain(call);
 }
 
+/* A watched mapping does not merge with an extension of it, and mremap refuses a range that spans two. They
+ * merge when the cycle ends. */
 long handle_mremap(const struct call *call) {
   if (call->arguments[3] & MREMAP_FIXED) announce(call->arguments[4], call->arguments[2]);
-  return handle_remap(call);
+  int saved_errno = errno;
+  long result = handle_remap(call);
+  if (result != -1 || errno != EFAULT) return result;
+  errno = saved_errno;
+  return handle_without_workers(call);
 }
 
 /* Advice that leaves memory readable, in a child too, and that the block's next owner can live with. */
