@@ -17,6 +17,7 @@ core_sources = files(
   'os/clock.c',
   'os/cpu_x86_64.c',
   'os/doubt.c',
+  'os/exports.c',
   'os/filter.c',
   'os/libc_code.c',
   'os/lock.c',

@@ -23,8 +23,12 @@ static uintptr_t choose_base(void) {
 }
 
 void heap_init(void) {
+  heap_init_at(choose_base());
+}
+
+void heap_init_at(uintptr_t base) {
   size_classes_init();
-  heap.base = choose_base();
+  heap.base = base;
   uintptr_t tables = heap.base + HEAP_LIMIT_BYTES;
   page_heap_init(&heap.pages, heap.base, HEAP_LIMIT_BYTES, tables);
   heap.page_map = (_Atomic page_entry *)tables;

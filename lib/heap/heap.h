@@ -48,6 +48,8 @@ struct heap {
 extern HIDDEN struct heap heap;
 
 void heap_init(void);
+/* At a given place, such as the one that a sanitizer leaves free. */
+void heap_init_at(uintptr_t base);
 
 /* Takes every lock of the heap but that of gleaner's own memory: no thread is then inside a slow path. */
 void heap_lock(void);

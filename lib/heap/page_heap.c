@@ -65,10 +65,13 @@ static bool grow(struct page_heap *pages, size_t count) {
          grow_by(pages, align_up(needed, 64 * KIB));
 }
 
-static size_t release_locked(struct page_heap *pages, size_t count) {
+enum release_order { LONGEST_FIRST, SHORTEST_FIRST };
+
+static size_t release_locked(struct page_heap *pages, size_t count, enum release_order order) {
   size_t released = 0;
   while (released < count && dirty_pages(pages)) {
-    page_id run = free_runs_longest(&pages->runs, RUN_DIRTY);
+    page_id run = order == LONGEST_FIRST ? free_runs_longest(&pages->runs, RUN_DIRTY)
+                                         : free_runs_fit(&pages->runs, RUN_DIRTY, 1);
     size_t length = pages->runs.tags[run].pages;
     size_t part = min_size(length, count - released);
     if (!os_release(range_of(pages, run + length - part, part))) break;
@@ -100,12 +103,13 @@ static bool take_runs(struct page_heap *pages, page_id run, size_t skip, size_t 
   return clean;
 }
 
-/* Dirty pages that did not fit a request must not push the resident size to a new peak. */
+/* Dirty pages that did not fit a request must not push the resident size to a new peak. The long runs stay:
+ * one is the huge page that is being used up. */
 static void limit_peak(struct page_heap *pages) {
   size_t excess = saturating_sub(pages->used_pages + dirty_pages(pages), pages->peak_resident_pages);
   if (!excess) return;
   size_t slack = max_size(HUGE_PAGES, pages->used_pages / 32);
-  release_locked(pages, min_size(excess, saturating_sub(dirty_pages(pages), slack)));
+  release_locked(pages, min_size(excess, saturating_sub(dirty_pages(pages), slack)), SHORTEST_FIRST);
   pages->peak_resident_pages = max_size(pages->peak_resident_pages, pages->used_pages + dirty_pages(pages));
 }
 
@@ -155,7 +159,8 @@ static page_id find(struct page_heap *pages, size_t count, bool dense) {
   run = free_runs_fit(&pages->runs, RUN_CLEAN, count);
   if (!run) run = find_at_end(pages, count);
   /* Releasing merges dirty runs with their clean neighbours. */
-  if (!run && release_locked(pages, SIZE_MAX)) run = free_runs_fit(&pages->runs, RUN_CLEAN, count);
+  if (!run && release_locked(pages, SIZE_MAX, LONGEST_FIRST))
+    run = free_runs_fit(&pages->runs, RUN_CLEAN, count);
   return run;
 }
 
@@ -202,7 +207,7 @@ void page_heap_give(struct page_heap *pages, struct range range, bool zeroed) {
 
 size_t page_heap_release(struct page_heap *pages, size_t bytes) {
   lock_take(&pages->lock, RANK_PAGES);
-  size_t released = release_locked(pages, bytes / PAGE_BYTES);
+  size_t released = release_locked(pages, bytes / PAGE_BYTES, LONGEST_FIRST);
   lock_release(&pages->lock, RANK_PAGES);
   return released * PAGE_BYTES;
 }

@@ -1,8 +1,10 @@
 /* Sessions of marking: choosing the next step, and keeping to a budget. */
 #include "mark/mark.h"
 
+#include "heap/heap.h"
 #include "mark/scan.h"
 #include "mark/shade.h"
+#include "mark/verify.h"
 #include "os/clock.h"
 
 static struct {

@@ -45,7 +45,7 @@ void markers_after_fork_in_child(void) {
     STORE_RELAXED(&marker->session, 0);
     marker->queue = (struct span_list){0};
     marker->visit = (struct visit){0};
-    marker->target_count = 0;
+    marker->target_count = marker->found_count = 0;
     marker_release(marker);
   }
 }

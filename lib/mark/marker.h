@@ -5,7 +5,7 @@
 #include "mark/sieve.h"
 #include "os/thread.h"
 
-enum { MARKER_TARGETS = 128, MARKER_COPY_BYTES = 32 * 1024, MOST_MARKERS = 128 };
+enum { MARKER_FOUND_BATCH = 256, MARKER_TARGETS = 128, MARKER_COPY_BYTES = 32 * 1024, MOST_MARKERS = 128 };
 
 /* First in, first out, through the spans' own links, so that it never needs memory. */
 struct span_list {
@@ -49,7 +49,8 @@ struct marker {
     size_t slot;
   } targets[MARKER_TARGETS];
 
-  uintptr_t found[SIFT_MOST_FOUND];
+  size_t found_count;
+  uintptr_t found[MARKER_FOUND_BATCH + SIFT_MOST_FOUND];
   CACHE_ALIGNED char copy[MARKER_COPY_BYTES];
   CACHE_ALIGNED char stack[OS_STACK_BYTES]; /* for a thread of the host's */
 };

@@ -4,20 +4,24 @@
  * in it until the host writes there, and that makes its page dirty. */
 #include "mark/scan.h"
 
+#include "heap/heap.h"
 #include "mark/shade.h"
 #include "os/memory.h"
 
 /* From here up a block is likely to have pages that were never touched, which reading would map. */
 #define BIG_BLOCK_BYTES MIB
 
-static void scan_part(struct marker *marker, const struct span *span, struct range range) {
-  if (UNLIKELY(atomic_load(&span->altered))) {
-    struct range bounds = marker->sieve.bounds;
-    scan_root(marker, (struct job){.range = range, .kind = JOB_ROOT});
-    marker->sieve.bounds = bounds;
-  } else {
+static NOINLINE void scan_altered(struct marker *marker, struct range range) {
+  struct range bounds = marker->sieve.bounds;
+  scan_root(marker, (struct job){.range = range, .kind = JOB_ROOT});
+  marker->sieve.bounds = bounds;
+}
+
+ALWAYS_INLINE void scan_part(struct marker *marker, const struct span *span, struct range range) {
+  if (UNLIKELY(atomic_load(&span->altered)))
+    scan_altered(marker, range);
+  else
     shade_range(marker, range);
-  }
 }
 
 /* The sparse path, and the one for dirty pages and altered spans: neighbouring blocks are scanned together.
@@ -126,12 +130,15 @@ void scan_span(struct marker *marker, struct span *span) {
   visit->bytes = range_bytes(marker->sieve.bounds);
   visit->reciprocal = size_classes[span->size_class].reciprocal;
   take_pending(visit);
-  while (visit->words) {
-    size_t word = lowest_bit(visit->words);
-    uint64_t slots = visit->todo[word];
-    visit->todo[word] = 0;
-    visit->words &= visit->words - 1;
-    scan_word(marker, span, word, slots);
+  /* In waves: all that is known now, and then what that points to. */
+  for (; visit->words; shade_found(marker)) {
+    for (uint64_t wave = visit->words; wave; wave &= wave - 1) {
+      size_t word = lowest_bit(wave);
+      uint64_t slots = visit->todo[word];
+      visit->todo[word] = 0;
+      visit->words &= ~bit_at(word);
+      scan_word(marker, span, word, slots);
+    }
   }
   visit->bytes = 0;
   /* Marks that came meanwhile wait their turn, so that more can gather. */

@@ -1,49 +1,25 @@
-/* Shading: turning found pointers into marks and queued spans. The marker is in a session. */
+/* Shading: turning found pointers into marks and queued spans. The marker is in a session.
+ *
+ * It goes in stages, each over a batch, so that one pointer's wait for memory overlaps the next one's: the
+ * kernel fills `found`, shade_found turns those into targets, and shade_flush marks the targets. */
 #pragma once
 
-#include "heap/heap.h"
 #include "mark/queue.h"
-#include "mark/verify.h"
 
-/* Marks the slots that have been aimed at. */
+/* Any value will do. */
+void shade_address(struct marker *marker, uintptr_t address);
+
+/* Empties `found`. Blocks of the span that is being visited go straight on the visit's list. */
+void shade_found(struct marker *marker);
+
+/* Completes every stage. */
 void shade_flush(struct marker *marker);
 
-void shade_fetch_around(struct visit *visit, size_t offset);
-
-/* Any value will do. The mark is set by the next shade_flush. */
-ALWAYS_INLINE void shade_address(struct marker *marker, uintptr_t address) {
-  page_entry entry = heap_entry_at(address);
-  if (UNLIKELY(page_entry_class(entry) == CLASS_LARGE)) {
-    verify_note_unstable(address);
-    if (!entry) return;
-  }
-  struct span *span = page_entry_span(entry);
-  size_t slot =
-      slot_at_offset(size_classes[page_entry_class(entry)].reciprocal, page_entry_offset(entry, address));
-  __builtin_prefetch(span_marks(span, slot / 64));
-  marker->targets[marker->target_count++] = (struct target){span, slot};
-  if (UNLIKELY(marker->target_count == MARKER_TARGETS)) shade_flush(marker);
-}
-
-/* Sifts up to 64 granules, within the bounds of the marker's sieve, and shades what it finds. */
+/* Sifts up to 64 granules, within the bounds of the marker's sieve. */
 ALWAYS_INLINE void shade_granules(struct marker *marker, uintptr_t start, uint64_t granules) {
-  struct visit *visit = &marker->visit;
-  const uintptr_t *end = marker->sift(&marker->sieve, start, granules, marker->found);
-  for (const uintptr_t *found = marker->found; found < end; found++) {
-    size_t offset = *found - visit->start;
-    if (offset >= visit->bytes) {
-      shade_address(marker, *found);
-      continue;
-    }
-    size_t slot = slot_at_offset(visit->reciprocal, offset);
-    _Atomic uint64_t *scanned = &span_marks(visit->span, slot / 64)->scanned;
-    uint64_t before = LOAD_RELAXED(scanned);
-    if (before & bit_at(slot)) continue;
-    STORE_RELAXED(scanned, before | bit_at(slot));
-    if (!(visit->fetched & bit_at(offset / SIFT_BYTES))) shade_fetch_around(visit, offset);
-    visit->todo[slot / 64] |= bit_at(slot);
-    visit->words |= bit_at(slot / 64);
-  }
+  const uintptr_t *end = marker->sift(&marker->sieve, start, granules, marker->found + marker->found_count);
+  marker->found_count = (size_t)(end - marker->found);
+  if (marker->found_count >= MARKER_FOUND_BATCH) shade_found(marker);
 }
 
 /* The same for any number of whole granules. */

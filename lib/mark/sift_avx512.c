@@ -29,7 +29,9 @@ TARGET uintptr_t *sift_avx512(const struct sieve *sieve, uintptr_t start, uint64
       start += skipped * GRANULE_BYTES;
     }
     __mmask8 lanes = (__mmask8)(_pdep_u32((unsigned)granules, 0x55) * 3);
-    __m512i words = _mm512_maskz_loadu_epi64(lanes, (const void *)start);
+    /* On some processors a masked load does not set the prefetcher going. */
+    __m512i words = (granules & 0xf) == 0xf ? _mm512_loadu_si512((const void *)start)
+                                            : _mm512_maskz_loadu_epi64(lanes, (const void *)start);
     __mmask8 plain = _mm512_cmplt_epu64_mask(_mm512_sub_epi64(words, base), extent);
     /* Compressing into a register and storing it is far quicker than a compressing store on some processors.
      */

@@ -1,4 +1,4 @@
-/* The verifier: a depth-first mark that looks at every byte. */
+/* The verifier: a depth-first mark, one block at a time. */
 #include "mark/verify.h"
 
 #include "mark/sieve.h"
@@ -48,7 +48,7 @@ static void reach(struct verifier *verifier, uintptr_t address, uintptr_t holder
   const struct span *span = heap_span_at(address);
   if (!span) return;
   size_t bytes = span_block_bytes(span);
-  size_t slot = span->size_class == CLASS_LARGE ? 0 : (address - span->start) / bytes;
+  size_t slot = span->size_class == CLASS_LARGE ? 0 : (uint32_t)(address - span->start) / (uint32_t)bytes;
   uintptr_t block = span->start + slot * bytes;
   size_t granule = (block - heap.base) / GRANULE_BYTES;
   if (!span_is_held(span, slot) || verifier->reached[granule / 64] & bit_at(granule)) return;
@@ -60,7 +60,9 @@ static void reach(struct verifier *verifier, uintptr_t address, uintptr_t holder
     }
   }
   verifier->reached[granule / 64] |= bit_at(granule);
-  if (meta_grow_array(&verifier->stack, &verifier->capacity, verifier->depth, sizeof *verifier->stack))
+  __builtin_prefetch((const void *)block);
+  if (verifier->depth < verifier->capacity ||
+      meta_grow_array(&verifier->stack, &verifier->capacity, verifier->depth, sizeof *verifier->stack))
     verifier->stack[verifier->depth++] = (struct range){block, block + bytes};
   else
     verifier->incomplete = true;
@@ -69,15 +71,19 @@ static void reach(struct verifier *verifier, uintptr_t address, uintptr_t holder
 /* `bytes` holds what lies at `origin`. */
 static void search(struct verifier *verifier, const uint8_t *bytes, size_t count, uintptr_t origin) {
   const uint8_t key = (uint8_t)(heap.base >> 40);
-  const size_t stride = verifier->forms == POINTERS_ANY ? 1 : sizeof(uintptr_t);
-  for (size_t i = 0; i + sizeof(uintptr_t) <= count; i += stride) {
-    if ((bytes[i + KEY_OFFSET] & 0x7f) != key) continue;
-    uintptr_t word = 0;
-    memcpy(&word, bytes + i, sizeof word);
-    uintptr_t address = word & low_bits(ADDRESS_BITS);
-    /* NOISE-NOT-DEEP may have dropped it. */
-    if (address != word && (verifier->forms != POINTERS_ANY || sieve_is_deep(address))) continue;
-    reach(verifier, address, origin + i);
+  const bool any_form = verifier->forms == POINTERS_ANY;
+  for (size_t group = 0; group + sizeof(uintptr_t) <= count; group += 16) {
+    unsigned places = any_form ? 0xffff : 0x0101;
+    if (group + KEY_OFFSET + 16 <= count) places &= cpu_bytes_equal_low7(bytes + group + KEY_OFFSET, key);
+    for (places &= (unsigned)low_bits(count - group - sizeof(uintptr_t) + 1); places; places &= places - 1) {
+      size_t place = group + lowest_bit(places);
+      uintptr_t word = 0;
+      memcpy(&word, bytes + place, sizeof word);
+      uintptr_t address = word & low_bits(ADDRESS_BITS);
+      if (address - heap.base >= verifier->extent_bytes) continue;
+      /* NOISE-NOT-DEEP may have dropped a tagged one. */
+      if (address == word || (any_form && !sieve_is_deep(address))) reach(verifier, address, origin + place);
+    }
   }
 }
 

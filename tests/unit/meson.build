@@ -2,10 +2,13 @@
 
 unit_tests = [
   'filter',
+  'heap',
   'kernel_held',
   'maps_parse',
+  'mark',
   'mprotect',
   'options',
+  'pacer',
   'text',
   'world',
 ]
