@@ -1,6 +1,8 @@
-/* Wrappers of the functions that return twice, or on another stack. They can have no frame of their own. */
+/* Wrappers of the functions that can have no frame of their own: they return twice, or on another stack, or
+ * look at who called them. */
 #include "wrapper.h"
 
+#include "deep_binding.h"
 #include "roots/signal_stack.h"
 #include "track/protection.h"
 
@@ -49,6 +51,8 @@ static void note_stack(const ucontext_t *context) {
   if (track_mprotect_in_use()) protection_keep(protection_block_at((uintptr_t)context->uc_stack.ss_sp));
 }
 
+WRAP_BY_JUMP(dlopen, deep_binding_prepare())
+WRAP_BY_JUMP(dlmopen, deep_binding_prepare())
 WRAP_BY_JUMP(getcontext, keep_saved(first, sizeof(ucontext_t)))
 WRAP_BY_JUMP(setcontext, open_fault_signal(first))
 WRAP_BY_JUMP(swapcontext, (keep_saved(first, sizeof(ucontext_t)), open_fault_signal(second)))

@@ -30,6 +30,6 @@ long handle_rt_sigaction(const struct call *call);
 long handle_signal_mask(const struct call *call);
 long handle_sigaltstack(const struct call *call);
 
-/* threads.c: these two bracket any form of clone. */
-void prepare_clone(unsigned long flags);
-void finish_clone(unsigned long flags, long result);
+/* threads.c */
+long handle_clone_with(const struct call *call, unsigned long flags);
+long handle_fork(const struct call *call);

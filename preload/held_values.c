@@ -1,6 +1,7 @@
 /* Wrappers of the calls that give the kernel a value to hand back later. */
 #include "handlers.h"
 
+#include "collect/host.h"
 #include "heap/heap.h"
 #include "os/confine.h"
 #include "os/doubt.h"
@@ -71,6 +72,9 @@ static long call_queueing(const struct call *call, uintptr_t value) {
 long handle_mq_notify(const struct call *call) {
   struct sigevent event;
   if (!call_copy_in(&event, call->arguments[1], sizeof event)) return call_plain(call);
+  /* A new worker closes its copies of the descriptors, which would cancel the request. So none starts again.
+   */
+  collector_hold_workers();
   if (starts_thread(call, &event)) {
     track_mprotect_retire();
     if (event.sigev_notify_attributes)

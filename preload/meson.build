@@ -3,6 +3,7 @@
 preload_sources = files(
   'blocking.c',
   'contexts_x86_64.c',
+  'deep_binding.c',
   'held_values.c',
   'lifecycle.c',
   'malloc.c',

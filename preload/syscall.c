@@ -20,20 +20,14 @@ static long handle_futex(const struct call *call) {
   return call_make(&adjusted, waits);
 }
 
-static long clone_with(const struct call *call, unsigned long flags) {
-  prepare_clone(flags);
-  long result = call_plain(call);
-  finish_clone(flags, result);
-  return result;
-}
-
 static long handle_clone(const struct call *call) {
-  return clone_with(call, (unsigned long)call->arguments[0]);
+  return handle_clone_with(call, (unsigned long)call->arguments[0]);
 }
 
 static long handle_clone3(const struct call *call) {
   uint64_t flags = 0;
-  return call_copy_in(&flags, call->arguments[0], sizeof flags) ? clone_with(call, flags) : call_plain(call);
+  return call_copy_in(&flags, call->arguments[0], sizeof flags) ? handle_clone_with(call, flags)
+                                                                : call_plain(call);
 }
 
 static long doubt_if_done(const struct call *call, const char *reason) {
@@ -160,7 +154,7 @@ static const struct {
     [SYS_chroot] = {handle_without_workers, ""},
     [SYS_pivot_root] = {handle_without_workers, ""},
     [SYS_landlock_restrict_self] = {handle_without_workers, ""},
-    [SYS_fork] = {handle_without_workers, ""},
+    [SYS_fork] = {handle_fork, ""},
     [SYS_prctl] = {handle_prctl, "-a"},
     [SYS_seccomp] = {handle_seccomp, "--s"},
     [SYS_clone] = {handle_clone, "--ss"},

@@ -58,39 +58,77 @@ static long handle_pthread_create(const struct call *call) {
   return error;
 }
 
-void prepare_clone(unsigned long flags) {
-  if (!(flags & CLONE_VM)) {
-    /* The child gets a copy of every lock, and no handler will run to free them. */
-    collector_hold_workers();
-    return;
-  }
-  if (!(flags & (CLONE_THREAD | CLONE_VFORK)))
-    doubt_raise("another process shares this one's memory, and it cannot be stopped");
-  if (!(flags & CLONE_VFORK)) track_mprotect_retire();
-  if (!(flags & CLONE_SETTLS)) asleep_borrowers++;
+/* Whether the child is a copy that runs on beside its parent, as after fork. */
+static bool is_fork(unsigned long flags) {
+  return !(flags & (CLONE_VM | CLONE_VFORK | CLONE_SETTLS));
 }
 
-void finish_clone(unsigned long flags, long result) {
+static void prepare_clone(unsigned long flags) {
+  if (is_fork(flags)) {
+    collector_before_fork();
+  } else if (!(flags & CLONE_VM)) {
+    collector_hold_workers(); /* the child would get a copy of any lock that one holds */
+  } else {
+    if (!(flags & (CLONE_THREAD | CLONE_VFORK)))
+      doubt_raise("another process shares this one's memory, and it cannot be stopped");
+    if (!(flags & CLONE_VFORK)) track_mprotect_retire();
+    if (!(flags & CLONE_SETTLS)) asleep_borrowers++;
+  }
+}
+
+static void finish_clone(unsigned long flags, long result) {
   int saved_errno = errno;
-  if (!(flags & CLONE_VM))
+  if (is_fork(flags) && result == 0)
+    collector_after_fork_in_child();
+  else if (is_fork(flags))
+    collector_after_fork_in_parent();
+  else if (result != 0 && !(flags & CLONE_VM))
     collector_allow_workers();
-  else if (!(flags & CLONE_SETTLS) && (result < 0 || (result > 0 && (flags & CLONE_VFORK))))
+  else if (result != 0 && !(flags & CLONE_SETTLS) && (result < 0 || (flags & CLONE_VFORK)))
     asleep_borrowers--;
   errno = saved_errno;
 }
 
+long handle_clone_with(const struct call *call, unsigned long flags) {
+  wrapped_next(call->wrapped); /* not with gleaner's locks held */
+  prepare_clone(flags);
+  long result = call_plain(call);
+  finish_clone(flags, (int)result);
+  return result;
+}
+
+long handle_fork(const struct call *call) {
+  return handle_clone_with(call, SIGCHLD);
+}
+
+struct child_start {
+  int (*function)(void *);
+  void *argument;
+};
+
+static int start_forked_child(void *copied_start) {
+  const struct child_start *start = copied_start;
+  collector_after_fork_in_child();
+  return start->function(start->argument);
+}
+
 WRAPPED(clone, "");
 
-WRAPPER(clone, long function, long stack, long flags, long argument, long parent_id, long storage,
+WRAPPER(clone, long function, long stack, long flag_word, long argument, long parent_id, long storage,
         long child_id) {
   word_function *next = wrapped_next(&wrapped_clone);
-  if (track_mprotect_in_use() && (flags & CLONE_VM))
-    protection_keep(protection_block_at((uintptr_t)stack - 1));
-  prepare_clone((unsigned)flags);
+  unsigned flags = (unsigned)flag_word;
+  struct child_start start = {(int (*)(void *))function, (void *)argument};
+  if (function && is_fork(flags)) {
+    function = (long)start_forked_child;
+    argument = (long)&start;
+  }
+  if (track_mprotect_in_use()) protection_keep(protection_block_at((uintptr_t)stack - 1));
+  prepare_clone(flags);
   int result = (int)next(function, stack, flags, argument, parent_id, storage, child_id);
-  finish_clone((unsigned)flags, result);
+  finish_clone(flags, result);
   return result;
 }
 
 WRAP(pthread_create, "", handle_pthread_create)
-WRAP(_Fork, "", handle_without_workers)
+WRAP(_Fork, "", handle_fork)

@@ -16,8 +16,6 @@
 #include <errno.h>
 #include <string.h>
 
-extern HIDDEN struct wrapped __start_gleaner_wrapped[], __stop_gleaner_wrapped[];
-
 static long missing_function(long first, ...) {
   (void)first;
   return call_result(-ENOSYS);
@@ -39,8 +37,7 @@ word_function *wrapped_look_up(struct wrapped *wrapped) {
 }
 
 __attribute__((constructor)) static void start_wrappers(void) {
-  for (struct wrapped *wrapped = __start_gleaner_wrapped; wrapped != __stop_gleaner_wrapped; wrapped++)
-    wrapped_next(wrapped);
+  FOR_EACH_WRAPPED(wrapped) wrapped_next(wrapped);
   if (os_confined()) return;
   /* The mask is inherited through exec. */
   os_unblock_signal(STOP_SIGNAL);

@@ -19,6 +19,11 @@ struct wrapped {
   _Atomic bool next_is_libc; /* another library's wrapper may do anything, so it is not left asleep */
 };
 
+extern HIDDEN struct wrapped __start_gleaner_wrapped[], __stop_gleaner_wrapped[];
+
+#define FOR_EACH_WRAPPED(each)                                                                               \
+  for (struct wrapped * (each) = __start_gleaner_wrapped; (each) != __stop_gleaner_wrapped; (each)++)
+
 /* One call of such a function. */
 struct call {
   long arguments[OS_CALL_ARGUMENTS];

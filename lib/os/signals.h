@@ -62,7 +62,7 @@ bool os_unblock_signal(int number);
 /* From a handler: the signal will take its default action as soon as the handler returns. */
 void os_signal_take_default(int number);
 
-/* The room that the kernel needs on a stack to deliver a signal. */
+/* The room that the kernel needs on a stack to deliver a signal. Asks libc, so only for host threads. */
 size_t os_signal_frame_bytes(void);
 
 /* Where a thread was when a signal came. */

@@ -46,7 +46,7 @@ long os_read_lines(const char *path, void (*visit)(void *context, const char *li
   int descriptor = os_open(path, O_RDONLY);
   if (descriptor < 0) return descriptor;
   char bytes[READ_BYTES] = "";
-  char line[LINE_BYTES];
+  char line[LINE_BYTES] = "";
   size_t length = 0;
   long count = 0;
   while ((count = os_read(descriptor, bytes, sizeof bytes)) > 0) {

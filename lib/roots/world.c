@@ -245,10 +245,8 @@ void world_visit_stacks(void (*visit)(void *context, uintptr_t address), void *c
     if ((state & (THREAD_ASLEEP | THREAD_SUSPECT)) == THREAD_ASLEEP)
       visit(context, ~LOAD_RELAXED(&thread->asleep_at));
     if (!(state & THREAD_PARKED)) continue;
-    uintptr_t registers = ~LOAD_RELAXED(&thread->parked_at);
-    uintptr_t stack = ~LOAD_RELAXED(&thread->parked_stack);
-    visit(context, registers);
-    if (stack - registers > os_signal_frame_bytes() + OS_RED_ZONE_BYTES) visit(context, stack);
+    visit(context, ~LOAD_RELAXED(&thread->parked_at));
+    visit(context, ~LOAD_RELAXED(&thread->parked_stack));
   }
 }
 

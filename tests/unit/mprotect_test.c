@@ -33,7 +33,7 @@ static struct range page_range(size_t page) {
 
 static struct range new_block(size_t bytes) {
   uintptr_t start = (uintptr_t)large_allocate(bytes, GRANULE_PAGES * OS_PAGE_BYTES, true);
-  assert_true(start != 0);
+  if (!start) abort();
   return (struct range){start, start + bytes};
 }
 

@@ -162,7 +162,7 @@ static void *spin_with_secret(void *unused) {
 }
 
 static void find_secret(void *found, uintptr_t address) {
-  for (size_t i = 0; i < os_signal_frame_bytes() / 2 / sizeof(uint64_t); i++)
+  for (size_t i = 0; !*(bool *)found && i < os_signal_frame_bytes() / 2 / sizeof(uint64_t); i++)
     if (((const uint64_t *)address)[i] == SECRET_MASK) *(bool *)found = true;
 }
 
