@@ -26,13 +26,9 @@ forced = ['TRACKER=userfaultfd', 'STRESS=12M']
 stress_cases += {
   'userfaultfd-forced': ['sound', forced],
   'userfaultfd-forced-scalar': ['sound', forced, 'SCAN=scalar'],
+  'blind-loses-blocks': ['loses-blocks', forced, '--library', preload_blind_library],
+  'blind-verifier-objects': ['verifier-objects', forced, 'VERIFY=1', '--library', preload_blind_library],
 }
-if is_variable('preload_blind_library')
-  stress_cases += {
-    'blind-loses-blocks': ['loses-blocks', forced, '--library', preload_blind_library],
-    'blind-verifier-objects': ['verifier-objects', forced, 'VERIFY=1', '--library', preload_blind_library],
-  }
-endif
 
 foreach name, arguments : stress_cases
   test(name, python, args: [files('stress.py'), arguments], env: test_env, suite: 'stress', timeout: 240)
