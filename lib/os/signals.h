@@ -10,7 +10,6 @@ enum {
   OS_SETXID_SIGNAL = 33, /* glibc's, for setuid and its kin */
   OS_LAST_SIGNAL = 64,
   OS_CALL_ARGUMENTS = 6,
-  OS_RED_ZONE_BYTES = 128,
 };
 
 typedef void signal_handler(int number, siginfo_t *info, void *context);

@@ -47,6 +47,11 @@ static void finish(const pthread_t *threads, size_t count) {
   close(ends[0]);
 }
 
+/* cmocka installs handlers for each test. A stop that found them bare would signal the sleepers. */
+static void cover_cmockas_handlers(void) {
+  assert_int_not_equal(trampolines_adopt_handlers(), HANDLERS_UNCOVERED);
+}
+
 static void wait_until_blocked(void) {
   struct task_status status = {0};
   while (!last_tid || os_task_status(last_tid, &status) != 0 || status.state != 'S') usleep(100);
@@ -91,6 +96,7 @@ static void *sleep_in_read(void *unused) {
 static void running_and_napping_threads_stand_still(void **state) {
   (void)state;
   last_result = 0;
+  cover_cmockas_handlers();
   pthread_t threads[] = {start(spin), start(nap_often), start(nap_often)};
   for (int i = 0; i < STOPS; i++) {
     for (unsigned long before = steps; steps == before;) usleep(10);
@@ -132,6 +138,7 @@ static void count_stack(void *count, uintptr_t address) {
 static void a_sleeper_that_wakes_waits_for_the_resume(void **state) {
   (void)state;
   static pthread_t threads[CROWD];
+  cover_cmockas_handlers();
   for (size_t i = 0; i < CROWD; i++) {
     last_tid = 0;
     threads[i] = start(sleep_in_read);
@@ -144,7 +151,7 @@ static void a_sleeper_that_wakes_waits_for_the_resume(void **state) {
   ssize_t written = write(ends[1], BYTES, sizeof BYTES);
   assert_still_then_resume();
   assert_int_equal(written, CROWD);
-  assert_int_equal(stacks, CROWD);
+  assert_int_equal(stacks, CROWD); /* a thread that was signalled would show more */
   finish(threads, CROWD);
   assert_int_equal(steps, CROWD);
 }
@@ -202,6 +209,7 @@ static void step_in_handler(int number) {
 }
 
 static void handle_with(uintptr_t handler) {
+  cover_cmockas_handlers();
   assert_int_equal(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = (sighandler_t)handler}, NULL), 0);
 }
 
