@@ -43,12 +43,14 @@ static const struct call calls[] = {
     CALL(getpid, 0, 0),
     CALL(gettid, 0, 0),
     CALL(nanosleep, 0, 0),
+    CALL(prlimit64, 0, 0),
     CALL(restart_syscall, 0, 0),
     CALL(rt_sigaction, 0, 0),
     CALL(rt_sigprocmask, 0, 0),
     CALL(rt_sigreturn, 0, 0),
     CALL(rt_sigtimedwait, 0, 0),
     CALL(sched_yield, 0, 0),
+    CALL(sigaltstack, 0, 0),
 };
 
 enum { CALL_COUNT = sizeof calls / sizeof calls[0] };

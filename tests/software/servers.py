@@ -90,7 +90,9 @@ def memcached(trial: Trial) -> None:
                 answers.close()
 
     command = ["memcached", "-l", LOOPBACK, "-p", str(port), "-U", "0", "-m", "256", "-t", "4"]
-    with trial.start(command + (["-u", UNPRIVILEGED] if UNPRIVILEGED else []), "256K") as server:
+    # A process that changes its user loses its page map, and with it userfaultfd, which only `auto` gives up quietly.
+    changes_user = ["-u", UNPRIVILEGED] if UNPRIVILEGED and trial.tracker == "auto" else []
+    with trial.start(command + changes_user, "256K", user=None if changes_user else UNPRIVILEGED) as server:
         server.wait_for_port(port)
         in_parallel(store_and_load)
         server.send_signal(signal.SIGHUP)

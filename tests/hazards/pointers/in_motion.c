@@ -37,8 +37,9 @@ static void **other_page(void) {
   return page;
 }
 
+/* Populated, since a collector may track only the mappings that are worth it. */
 static void survive_moves_in_area(void (*move)(void)) {
-  area = map_private(AREA_PAGES * PAGE);
+  area = memset(map_private(AREA_PAGES * PAGE), 0, AREA_PAGES * PAGE);
   survive_moves((void **)area, move);
 }
 
@@ -72,6 +73,31 @@ static void move_to_page_then_protect(void) {
   CHECK(mprotect(next, PAGE, random_next(&seed) % 2 ? PROT_READ : PROT_NONE) == 0);
 }
 
+static void move_between_pages(void) {
+  move_to(other_page());
+}
+
+/* A whole mapping arrives where another was, which may have been scanned and armed. */
+static void swap_two_mappings(void) {
+  static char *other;
+  size_t bytes = AREA_PAGES * PAGE;
+  if (!other) other = map_private(bytes);
+  memset(other, 0, bytes);
+  move_between_pages();
+  CHECK(usleep(200) == 0 &&
+        mremap(area, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, other) == other);
+  char *vacated = area;
+  moving = (void **)(other + ((char *)moving - area));
+  area = other;
+  other = vacated;
+}
+
+CASE(between_pages) {
+  survive_moves_in_area(move_between_pages);
+}
+CASE(with_whole_mapping) {
+  survive_moves_in_area(swap_two_mappings);
+}
 CASE(by_mremap) {
   survive_moves_in_area(move_by_mremap);
 }
@@ -95,14 +121,10 @@ CASE(into_new_mappings) {
   survive_moves(map_private(PAGE), move_to_new_mapping);
 }
 
-static void move_between_shared_pages(void) {
-  move_to(other_page());
-}
-
 CASE(between_shared_pages) {
   area = mmap(NULL, AREA_PAGES * PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   CHECK(area != MAP_FAILED);
-  survive_moves((void **)area, move_between_shared_pages);
+  survive_moves((void **)area, move_between_pages);
 }
 
 /* The thread is seldom asleep for long, so it often wakes in a stop that found it asleep. */
