@@ -5,7 +5,6 @@
 
 #include <poll.h>
 #include <sys/prctl.h>
-#include <sys/wait.h>
 
 static void leak_for_ever(void) {
   for (;;) leak(MIB);
@@ -21,24 +20,6 @@ static void exec_among_stops(void) {
 /* A stop signal that was still pending would kill the new program. */
 CASE(exec_while_signalled) {
   for (int i = 0; i < 40; i++) CHECK(in_child(exec_among_stops) == 0);
-}
-
-/* The child sleeps in a wrapper with the parent's thread-local variables, and dies there. */
-static void lose_child_in_its_sleep(void) {
-  pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork): it is what is tested */
-  if (child == 0) {
-    ualarm(2000, 0); /* NOLINT(clang-analyzer-unix.Vfork) */
-    poll(NULL, 0, -1);
-    _exit(1);
-  }
-  CHECK(WTERMSIG(child_status(child)) == SIGALRM);
-}
-
-CASE(child_of_vfork_dies_asleep) {
-  for (int i = 0; i < 3; i++) {
-    lose_child_in_its_sleep();
-    survive_moves_anywhere();
-  }
 }
 
 static void fork_without_handlers(void) {

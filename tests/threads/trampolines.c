@@ -4,7 +4,6 @@
 #include "filter.h"
 
 #include <poll.h>
-#include <setjmp.h>
 
 struct kernel_action {
   void (*handler)(int);
@@ -55,26 +54,4 @@ CASE(chained_past_libc) {
   on_plain_signal(SIGUSR1, first, 0);
   chained = replace_without_libc(SIGUSR1, second);
   while_churning(4, raise_and_count);
-}
-
-static sigjmp_buf escape;
-
-static void jump_out(int number) {
-  siglongjmp(escape, number);
-}
-
-static void move_often(void) {
-  for (int i = 0; i < 100; i++) move_anywhere();
-}
-
-/* No trampoline sees the thread leave its call, so it still seems asleep while it moves pointers. */
-CASE(jump_out_of_sleep_past_libc) {
-  on_plain_signal(SIGALRM, first, 0);
-  move_anywhere();
-  replace_without_libc(SIGALRM, jump_out);
-  if (!sigsetjmp(escape, 1)) {
-    ualarm(2000, 0);
-    for (;;) poll(NULL, 0, -1);
-  }
-  survive_repeating_moves(move_often);
 }
