@@ -3,6 +3,7 @@
 #include "handlers.h"
 
 #include "os/confine.h"
+#include "roots/asleep.h"
 #include "roots/signal_stack.h"
 #include "roots/stop_signal.h"
 #include "roots/trampolines.h"
@@ -83,7 +84,8 @@ long handle_rt_sigaction(const struct call *call) {
   if (!is_signal(number) || call->arguments[3] != sizeof action.mask ||
       (given && !call_copy_in(&action, call->arguments[1], sizeof action)))
     return call_plain(call);
-  if (number == STOP_SIGNAL) {
+  /* A child of vfork has its own dispositions, but our record of what was displaced. */
+  if (number == STOP_SIGNAL && !asleep_borrowers) {
     stop_signal_host_action(given, old);
     return 0;
   }
