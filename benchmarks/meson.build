@@ -31,6 +31,8 @@ foreach name : ['trees', 'cache']
   executable(name + '_boehm', source, c_args: '-DWITH_BOEHM', dependencies: boehm_dep)
 endforeach
 
+executable('retention', 'collectors/retention.c')
+
 executable('linked_mark_rate', 'micro/mark_rate.cc', 'micro/marked_heap.c',
   dependencies: [gleaner_core_dep, benchmark_dep],
 )

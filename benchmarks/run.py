@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Callable, Sequence
 
 import harness
+import retention
 from measuring import Allocator, Entry, measure, parse_allocator, run_bounded, run_checked
 
 PROGRAMS = harness.BUILD / "benchmarks"
@@ -29,6 +30,13 @@ FIGURES = {
 Table = dict[str, dict[str, float]]  # by row, then by column
 
 
+def print_markdown(lines: list[list[str]]) -> None:
+    widths = [max(map(len, cells)) for cells in zip(*lines)]
+    for line in [lines[0], ["-" * width for width in widths], *lines[1:]]:
+        print("| " + " | ".join(cell.ljust(width) for cell, width in zip(line, widths)) + " |")
+    print(flush=True)
+
+
 def print_table(title: str, table: Table, baseline: str, with_mean: bool = False) -> None:
     """Each value, with its ratio to the baseline's, or else to the first column's."""
     columns = list(next(iter(table.values())))
@@ -40,11 +48,7 @@ def print_table(title: str, table: Table, baseline: str, with_mean: bool = False
     if with_mean:
         means = (statistics.geometric_mean(row[column] for row in ratios.values()) for column in columns)
         lines.append(["geometric mean", *(f"({mean:.3f})" for mean in means)])
-    widths = [max(map(len, cells)) for cells in zip(*lines)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        print("| " + " | ".join(cell.ljust(width) for cell, width in zip(line, widths)) + " |")
-    print(flush=True)
+    print_markdown(lines)
 
 
 def print_medians(results: dict[str, list[Entry]], baseline: str, with_mean: bool = False) -> None:
@@ -124,6 +128,11 @@ def bench_linked(names: Sequence[str], settings: argparse.Namespace) -> None:
         print(f"```\n{run_bounded(command, None, {}).stdout}```\n", flush=True)
 
 
+def bench_retention(_: Sequence[str], settings: argparse.Namespace) -> None:
+    print("measuring retention", file=sys.stderr)
+    print_markdown(retention.rows(settings.runs))
+
+
 def describe_machine() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     model = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), "unknown")
@@ -161,8 +170,9 @@ def main() -> None:
         "collectors": (COLLECTOR_BENCHMARKS, bench_collectors),
         "preloaded": (small_benchmarks("preloaded"), bench_preloaded),
         "linked": (small_benchmarks("linked"), bench_linked),
+        "retention": (["retention"], bench_retention),
     }
-    settings = read_settings([*groups, *(name for names, _ in groups.values() for name in names)])
+    settings = read_settings(sorted({*groups, *(name for names, _ in groups.values() for name in names)}))
     wanted = settings.names or list(groups)
     print(f"{describe_machine()}. Medians of {settings.runs} interleaved runs.\n", flush=True)
     for group, (names, bench) in groups.items():
