@@ -14,12 +14,15 @@
 #include "os/clock.h"
 #include "os/doubt.h"
 
+enum { MOST_FAILURES_IN_A_ROW = 16 };
+
 _Atomic bool cycle_cancelled;
 
 /* Only the thread that runs a cycle writes these. */
 static struct {
   struct marking marking;
   bool running;
+  unsigned failures_in_a_row;
   _Atomic uint64_t one_stop_ns;
   size_t reclaimed_before_bytes;
   uint64_t mark_cpu_before_ns;
@@ -91,6 +94,7 @@ static void measure(struct cycle_record *record, size_t root_bytes) {
 /* With the world stopped. */
 static void conclude(struct marking *marking) {
   struct cycle_record *record = &marking->record;
+  state.failures_in_a_row = 0;
   measure(record, marking->root_bytes);
   bool sound = !collector.options.verify || marking_verify(marking);
   heap_end_marking(sound ? choose_policy() : SWEEP_KEEP);
@@ -118,8 +122,10 @@ static void give_up(enum cycle_result result) {
   if (result == CYCLE_NEEDS_WORKER) STORE_RELAXED(&state.one_stop_ns, NO_TIME_LIMIT);
   /* Whatever stood in the way may last, so the next try waits for more growth. */
   size_t live_bytes = collector_live_bytes();
-  if (!LOAD_RELAXED(&cycle_cancelled))
-    STORE_RELAXED(&collector.trigger_bytes, live_bytes + max_size(live_bytes / 8, MIB));
+  if (LOAD_RELAXED(&cycle_cancelled)) return;
+  STORE_RELAXED(&collector.trigger_bytes, live_bytes + max_size(live_bytes / 8, MIB));
+  if (++state.failures_in_a_row == MOST_FAILURES_IN_A_ROW)
+    doubt_force("cycle after cycle has failed, for want of memory or of descriptors");
 }
 
 enum cycle_result cycle_run(struct cycle_request request) {
