@@ -82,6 +82,9 @@ struct system_call {
 bool context_is_signal_frame(const siginfo_t *info, const void *context);
 
 struct code_place context_place(const ucontext_t *context);
+uintptr_t context_frame_pointer(const ucontext_t *context);
+struct range context_general_registers(const ucontext_t *context);
+struct range context_vector_registers(const ucontext_t *context);
 uint64_t context_mask(const ucontext_t *context);
 bool context_fault_is_write(const ucontext_t *context);
 

@@ -66,6 +66,25 @@ struct code_place context_place(const ucontext_t *context) {
   return (struct code_place){(uintptr_t)registers[REG_RIP], (uintptr_t)registers[REG_RSP]};
 }
 
+uintptr_t context_frame_pointer(const ucontext_t *context) {
+  return (uintptr_t)context->uc_mcontext.gregs[REG_RBP];
+}
+
+struct range context_general_registers(const ucontext_t *context) {
+  const greg_t *registers = context->uc_mcontext.gregs;
+  return (struct range){(uintptr_t)registers, (uintptr_t)&registers[REG_RIP]};
+}
+
+/* The kernel describes the extended state in the last bytes of the old, fixed area. */
+struct range context_vector_registers(const ucontext_t *context) {
+  uintptr_t start = (uintptr_t)context->uc_mcontext.fpregs;
+  if (!start) return (struct range){0};
+  uintptr_t fixed_end = start + sizeof *context->uc_mcontext.fpregs;
+  const struct _fpx_sw_bytes *extension = (const struct _fpx_sw_bytes *)fixed_end - 1;
+  return (struct range){start,
+                        extension->magic1 == FP_XSTATE_MAGIC1 ? start + extension->xstate_size : fixed_end};
+}
+
 uint64_t context_mask(const ucontext_t *context) {
   return context->uc_sigmask.__val[0];
 }

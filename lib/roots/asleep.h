@@ -3,6 +3,7 @@
 
 #include "os/signals.h"
 #include "roots/threads.h"
+#include "roots/world.h"
 
 /* Calls a function with six integer arguments. Meanwhile the thread counts as stopped, so the function must
  * not allocate, free, move a pointer or call the host. The return waits while the world is stopped, and so
@@ -12,6 +13,9 @@ long asleep_call(void *function, const long arguments[OS_CALL_ARGUMENTS]);
 /* Its two halves. The caller's registers lie at `frame`. Ending does nothing if the thread is not asleep. */
 void asleep_begin(uintptr_t frame);
 void asleep_end(void);
+
+/* Reads the frame of asleep_call. Leaves the id zero. */
+struct stopped_thread asleep_describe(uintptr_t frame);
 
 /* These two bracket a signal handler of the host's, which need not return. */
 struct interrupted_sleep {

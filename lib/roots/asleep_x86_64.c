@@ -10,6 +10,19 @@ __attribute__((used)) _Unwind_Reason_Code asleep_personality(void) {
   return _URC_CONTINUE_UNWIND;
 }
 
+/* What asleep_call pushes, from the lowest address. */
+struct saved {
+  uintptr_t arguments, r15, r14, r13, r12, rbp, rbx, return_address;
+};
+
+struct stopped_thread asleep_describe(uintptr_t frame) {
+  const struct saved *saved = (const struct saved *)frame;
+  return (struct stopped_thread){.ip = saved->return_address,
+                                 .sp = (uintptr_t)(saved + 1),
+                                 .bp = saved->rbp,
+                                 .registers = {{(uintptr_t)&saved->r15, (uintptr_t)&saved->return_address}}};
+}
+
 __asm__(".text\n"
         ".globl asleep_call\n"
         ".hidden asleep_call\n"

@@ -250,6 +250,28 @@ void world_visit_stacks(void (*visit)(void *context, uintptr_t address), void *c
   }
 }
 
+static struct stopped_thread describe_parked(const ucontext_t *context) {
+  struct code_place place = context_place(context);
+  return (struct stopped_thread){
+      .ip = place.instruction,
+      .sp = place.stack,
+      .bp = context_frame_pointer(context),
+      .registers = {context_general_registers(context), context_vector_registers(context)}};
+}
+
+void world_visit_threads(void (*visit)(void *context, const struct stopped_thread *thread), void *context) {
+  if (!world.holding) return;
+  FOR_EACH_HELD(thread) {
+    uint32_t state = LOAD_ACQUIRE(&thread->state);
+    if (!is_quiet(state)) continue;
+    struct stopped_thread stopped =
+        state & THREAD_PARKED ? describe_parked((const ucontext_t *)~LOAD_RELAXED(&thread->parked_at))
+                              : asleep_describe(~LOAD_RELAXED(&thread->asleep_at));
+    stopped.tid = LOAD_RELAXED(&thread->tid);
+    visit(context, &stopped);
+  }
+}
+
 void world_after_fork_in_child(void) {
   world.failures = 0;
   asleep_after_fork_in_child();

@@ -19,5 +19,17 @@ void world_resume(void);
  * stack. */
 void world_visit_stacks(void (*visit)(void *context, uintptr_t address), void *context);
 
+/* A thread's innermost frame: the code that the signal interrupted, or the wrapper that sleeps. It may lie in
+ * a signal handler, and so on an alternate stack, with live frames and saved registers on another. */
+struct stopped_thread {
+  int tid;
+  uintptr_t ip, sp, bp; /* the red zone below `sp` is live too */
+  struct range
+      registers[2]; /* where the general and the vector ones were saved; a sleeper has no vector ones */
+};
+
+/* While stopped: each other thread, once. */
+void world_visit_threads(void (*visit)(void *context, const struct stopped_thread *thread), void *context);
+
 /* With world_lock still held. */
 void world_after_fork_in_child(void);

@@ -168,21 +168,57 @@ static void *spin_with_secret(void *unused) {
   return unused;
 }
 
-static void find_secret(void *found, uintptr_t address) {
-  for (size_t i = 0; !*(bool *)found && i < os_signal_frame_bytes() / 2 / sizeof(uint64_t); i++)
-    if (((const uint64_t *)address)[i] == SECRET_MASK) *(bool *)found = true;
+static void copy_thread(void *copy, const struct stopped_thread *thread) {
+  *(struct stopped_thread *)copy = *thread;
+}
+
+static bool holds_secret(struct range range) {
+  for (uintptr_t word = range.start; word < range.end; word += sizeof(uint64_t))
+    if (*(const uint64_t *)word == SECRET_MASK) return true;
+  return false;
 }
 
 static void vector_registers_are_saved(void **state) {
   (void)state;
   pthread_t thread = start(spin_with_secret);
   while (!last_tid) usleep(100);
-  bool found = false;
+  struct stopped_thread stopped = {0};
   stop();
-  world_visit_stacks(find_secret, &found);
+  world_visit_threads(copy_thread, &stopped);
+  bool found = holds_secret(stopped.registers[1]);
   world_resume();
   finish(&thread, 1);
   assert_true(found);
+  assert_in_range(stopped.ip, (uintptr_t)spin_with_secret, (uintptr_t)spin_with_secret + 256);
+}
+
+static void *sleep_with_secret(void *unused) {
+  char byte = 0;
+  const long arguments[OS_CALL_ARGUMENTS] = {ends[0], (long)&byte, 1};
+  last_tid = gettid();
+  last_result = (long)arguments;
+  register uint64_t secret __asm__("r13") = SECRET_MASK;
+  __asm__ volatile("" : "+r"(secret));
+  asleep_call((void *)read, arguments);
+  __asm__ volatile("" : : "r"(secret));
+  return unused;
+}
+
+static void a_sleeper_is_described_by_its_caller(void **state) {
+  (void)state;
+  cover_cmockas_handlers();
+  pthread_t thread = start(sleep_with_secret);
+  wait_until_blocked();
+  struct stopped_thread stopped = {0};
+  stop();
+  world_visit_threads(copy_thread, &stopped);
+  bool found = holds_secret(stopped.registers[0]);
+  world_resume();
+  finish(&thread, 1);
+  assert_true(found);
+  assert_int_equal(stopped.tid, last_tid);
+  assert_in_range(stopped.ip, (uintptr_t)sleep_with_secret, (uintptr_t)sleep_with_secret + 512);
+  assert_in_range(last_result, stopped.sp, stopped.sp + 256);
 }
 
 static void *poll_unwrapped(void *unused) {
@@ -297,6 +333,7 @@ int main(void) {
       cmocka_unit_test_setup(threads_that_come_and_go_are_all_found, set_up),
       cmocka_unit_test_setup(a_sleeper_that_wakes_waits_for_the_resume, set_up),
       cmocka_unit_test_setup(vector_registers_are_saved, set_up),
+      cmocka_unit_test_setup(a_sleeper_is_described_by_its_caller, set_up),
       cmocka_unit_test_setup(an_unwrapped_call_is_resumed, set_up),
       cmocka_unit_test_setup(a_handler_waits_on_a_sleeper, set_up),
       cmocka_unit_test_setup(a_handler_without_trampoline_is_given_one, set_up),
