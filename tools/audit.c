@@ -1,48 +1,16 @@
 /* `gleaner audit`: runs the program in mode audit, and gathers the counters of all its processes. */
 #include "audit_findings.h"
+#include "drop_box.h"
 #include "flags.h"
 #include "library.h"
 #include "output_file.h"
 #include "program.h"
 
-#include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-/* Where the processes leave their counters. A server may change its user first, so anyone can write to the
- * inner directory; the outer one, which cannot be listed, keeps its name from everybody else. */
-struct drop_box {
-  char *outer, *inner;
-};
-
-static char *make_directory(const char *parent, mode_t mode) {
-  char *path = command_format("%s/gleaner-audit-XXXXXX", parent);
-  if (!mkdtemp(path) || chmod(path, mode) != 0)
-    command_fail(STATUS_OWN_FAILURE, "cannot make a directory in %s: %s. Set TMPDIR to a writable one.",
-                 parent, strerror(errno));
-  return path;
-}
-
-static struct drop_box drop_box_open(void) {
-  const char *temporary = getenv("TMPDIR");
-  struct drop_box box = {.outer =
-                             make_directory(temporary && temporary[0] == '/' ? temporary : "/tmp", 0711)};
-  box.inner = make_directory(box.outer, S_ISVTX | 0733);
-  char *pattern = output_file_in(box.inner, "%p");
-  command_set_variable("GLEANER_STATS", pattern);
-  free(pattern);
-  return box;
-}
-
-static void drop_box_close(struct drop_box box) {
-  rmdir(box.inner);
-  rmdir(box.outer);
-  free(box.inner);
-  free(box.outer);
-}
 
 /* The audit takes GLEANER_STATS for itself, so it writes the user's files. Without %p, the program's only. */
 static void copy_counters(const json_t *counters, const char *pattern, pid_t program) {
@@ -55,22 +23,17 @@ static void copy_counters(const json_t *counters, const char *pattern, pid_t pro
   free(name);
 }
 
-static struct audit_findings gather(struct drop_box box, pid_t program, const char *users_pattern) {
-  DIR *directory = opendir(box.inner);
-  if (!directory)
-    command_fail(STATUS_OWN_FAILURE, "cannot read the counters in %s: %s.", box.inner, strerror(errno));
+static struct audit_findings gather(DIR *directory, pid_t program, const char *users_pattern) {
   struct audit_findings findings = {0};
   for (const struct dirent *entry = readdir(directory); entry; entry = readdir(directory)) {
     if (entry->d_name[0] == '.') continue;
-    char *path = command_format("%s/%s", box.inner, entry->d_name);
-    json_t *counters = json_load_file(path, 0, NULL);
+    int descriptor = openat(dirfd(directory), entry->d_name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    json_t *counters = json_loadfd(descriptor, 0, NULL);
     audit_findings_add(&findings, counters, program);
     if (counters && users_pattern) copy_counters(counters, users_pattern, program);
     json_decref(counters);
-    unlink(path);
-    free(path);
+    if (descriptor >= 0) close(descriptor);
   }
-  closedir(directory);
   return findings;
 }
 
@@ -86,10 +49,13 @@ static int audit_main(char **arguments) {
   program_check(program[0]);
   library_preload();
 
-  struct drop_box box = drop_box_open();
-  struct child_outcome outcome = child_run(program);
-  struct audit_findings findings = gather(box, outcome.pid, options.stats_path);
-  drop_box_close(box);
+  child_hold_signals();
+  char *pattern = output_file_in(drop_box_open(), "%p");
+  command_set_variable("GLEANER_STATS", pattern);
+  free(pattern);
+  struct child_outcome outcome = child_run(program, NULL);
+  struct audit_findings findings = gather(drop_box_collect(), outcome.pid, options.stats_path);
+  drop_box_close();
   return audit_findings_report(&findings, &outcome, stderr);
 }
 

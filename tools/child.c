@@ -14,6 +14,9 @@
 
 static const int AWAITED_SIGNALS[] = {SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 
+static bool held;
+static sigset_t awaited, inherited_mask; /* valid while held */
+
 /* Reaps all that have ended, adopted orphans too. Returns whether the program was among them. */
 static bool reap(struct child_outcome *outcome) {
   bool ended = false;
@@ -29,11 +32,22 @@ static bool reap(struct child_outcome *outcome) {
   return ended;
 }
 
-struct child_outcome child_run(char **words) {
-  sigset_t awaited, inherited_mask;
+void child_hold_signals(void) {
+  if (held) return;
+  held = true;
   sigemptyset(&awaited);
   for (size_t i = 0; i < COUNT_OF(AWAITED_SIGNALS); i++) sigaddset(&awaited, AWAITED_SIGNALS[i]);
   sigprocmask(SIG_BLOCK, &awaited, &inherited_mask);
+}
+
+void child_release_signals(void) {
+  while (sigtimedwait(&awaited, NULL, &(struct timespec){0}) > 0) continue;
+  sigprocmask(SIG_SETMASK, &inherited_mask, NULL);
+  held = false;
+}
+
+struct child_outcome child_run(char **words, void (*prepare)(void)) {
+  child_hold_signals();
   /* Ignored, SIGCHLD would take the exit status with it. */
   sighandler_t inherited_action = signal(SIGCHLD, SIG_DFL);
   prctl(PR_SET_CHILD_SUBREAPER, 1);
@@ -43,6 +57,7 @@ struct child_outcome child_run(char **words) {
   if (outcome.pid == 0) {
     signal(SIGCHLD, inherited_action);
     sigprocmask(SIG_SETMASK, &inherited_mask, NULL);
+    if (prepare) prepare();
     program_exec(words);
   }
 

@@ -3,6 +3,7 @@
 
 enum {
   STATUS_USAGE = 2,
+  STATUS_LEAKS = 23,
   STATUS_HIDDEN_POINTERS = 24,
   STATUS_INCOMPLETE = 25,
   /* As env and the shells use them. */
@@ -16,6 +17,8 @@ struct subcommand {
   const char *name;
   const char *summary;     /* one line */
   const char *description; /* wrapped, for its own --help */
+  /* Prints all of that help. NULL if it takes a program and the library's options, and nothing else. */
+  void (*print_help)(void);
   /* Gets the words after its name, ending in NULL. Returns the exit status. */
   int (*main)(char **arguments);
 };

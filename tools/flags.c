@@ -47,9 +47,13 @@ bool flags_is_help(const char *word) {
 }
 
 void flags_answer_help(const struct subcommand *subcommand) {
-  printf("Usage: gleaner %s [options] -- PROGRAM [ARGUMENT...]\n\n%s", subcommand->name,
-         subcommand->description);
-  flags_print_options();
+  if (subcommand->print_help) {
+    subcommand->print_help();
+  } else {
+    printf("Usage: gleaner %s [options] -- PROGRAM [ARGUMENT...]\n\n%s", subcommand->name,
+           subcommand->description);
+    flags_print_options();
+  }
   command_finish_output();
 }
 
@@ -132,7 +136,8 @@ static void anchor_file(const char *variable, const char *path) {
   free(absolute);
 }
 
-char **flags_read(const struct subcommand *subcommand, char **arguments, struct options *options) {
+char **flags_read_with(const struct subcommand *subcommand, char **arguments, struct own_flags own,
+                       struct options *options) {
   while (*arguments && looks_like_flag(*arguments)) {
     if (strcmp(*arguments, "--") == 0) {
       arguments++;
@@ -140,14 +145,20 @@ char **flags_read(const struct subcommand *subcommand, char **arguments, struct 
     }
     if (flags_is_help(*arguments)) flags_answer_help(subcommand);
     flags_answer_version(*arguments);
-    arguments = read_flag(arguments);
+    char **rest = own.read ? own.read(own.state, arguments) : NULL;
+    arguments = rest ? rest : read_flag(arguments);
   }
   *options = options_default();
   if (!options_read_environment(options, environ, complain)) exit(STATUS_USAGE);
-  if (!*arguments)
-    command_fail(STATUS_USAGE, "no program to run. Usage: gleaner %s [options] -- PROGRAM [ARGUMENT...]",
-                 subcommand->name);
   anchor_file("GLEANER_LOG", options->log_path);
   anchor_file("GLEANER_STATS", options->stats_path);
   return arguments;
+}
+
+char **flags_read(const struct subcommand *subcommand, char **arguments, struct options *options) {
+  char **program = flags_read_with(subcommand, arguments, (struct own_flags){0}, options);
+  if (!*program)
+    command_fail(STATUS_USAGE, "no program to run. Usage: gleaner %s [options] -- PROGRAM [ARGUMENT...]",
+                 subcommand->name);
+  return program;
 }

@@ -8,6 +8,17 @@
  * become absolute. Returns the program and its arguments. A mistake, or --help, ends the command. */
 char **flags_read(const struct subcommand *subcommand, char **arguments, struct options *options);
 
+/* Flags that belong to one subcommand. `read` returns the words after one of them and its value, or NULL if
+ * the first word is not one. */
+struct own_flags {
+  char **(*read)(void *state, char **arguments);
+  void *state;
+};
+
+/* As flags_read, but each flag is first offered to `own`, and there need be no program. */
+char **flags_read_with(const struct subcommand *subcommand, char **arguments, struct own_flags own,
+                       struct options *options);
+
 bool flags_is_help(const char *word);
 void flags_print_options(void);
 _Noreturn void flags_answer_help(const struct subcommand *subcommand);

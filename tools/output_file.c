@@ -5,11 +5,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+bool output_file_is_folder(const char *pattern) {
+  return pattern[0] && pattern[strlen(pattern) - 1] == '/';
+}
 
 char *output_file_for_pid(const char *pattern, long long pid) {
   char *name = command_format("%s", "");
@@ -49,9 +52,13 @@ static int try_writing(const char *name) {
   return 0;
 }
 
-char *output_file_prepare(const char *pattern) {
+static int try_writing_within(const char *folder) {
+  return access(folder, W_OK | X_OK) == 0 ? 0 : errno;
+}
+
+static char *prepare(const char *pattern, int (*try_it)(const char *name)) {
   char *name = output_file_for_pid(pattern, getpid());
-  int error = try_writing(name);
+  int error = try_it(name);
   free(name);
   if (error)
     command_fail(STATUS_USAGE, "cannot write %s: %s. Name a file in a directory that exists and is writable.",
@@ -65,4 +72,12 @@ char *output_file_prepare(const char *pattern) {
   char *absolute = output_file_in(directory, pattern);
   free(directory);
   return absolute;
+}
+
+char *output_file_prepare(const char *pattern) {
+  return prepare(pattern, try_writing);
+}
+
+char *output_file_prepare_or_folder(const char *pattern) {
+  return prepare(pattern, output_file_is_folder(pattern) ? try_writing_within : try_writing);
 }

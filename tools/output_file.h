@@ -1,6 +1,11 @@
 /* Names of files that the library will write, in which %p is the process id. The caller frees the results. */
 #pragma once
 
+#include <stdbool.h>
+
+/* Such a name ends in a slash. */
+bool output_file_is_folder(const char *pattern);
+
 char *output_file_for_pid(const char *pattern, long long pid);
 
 /* The pattern within a directory, whose own percent signs are doubled to stand for themselves. */
@@ -8,3 +13,4 @@ char *output_file_in(const char *directory, const char *pattern);
 
 /* The name made absolute. Ends the command if it cannot be written, rather than after the program has run. */
 char *output_file_prepare(const char *pattern);
+char *output_file_prepare_or_folder(const char *pattern);
