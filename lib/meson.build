@@ -29,6 +29,7 @@ core_sources = files(
   'os/region.c',
   'os/self.c',
   'os/signals_x86_64.c',
+  'os/swap.c',
   'os/tasks.c',
   'os/thread.c',
   'os/vdso.c',

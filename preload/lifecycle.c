@@ -43,8 +43,13 @@ static atfork_function *ensure_fork_handlers(void) {
   return function;
 }
 
+/* libc allocates under the lock of its handlers, which a forking thread takes again after ours has run. */
 int register_atfork(fork_handler *prepare, fork_handler *parent, fork_handler *child, void *library) {
-  return ensure_fork_handlers()(prepare, parent, child, library);
+  atfork_function *libcs = ensure_fork_handlers();
+  stream_list_lock();
+  int error = libcs(prepare, parent, child, library);
+  stream_list_unlock();
+  return error;
 }
 
 static void at_exit(void *unused) {

@@ -87,11 +87,12 @@ void dirty_end(void) {
   atomic_store(&dirty_tracker, NULL);
 }
 
-void dirty_release_altered(struct range range) {
+void dirty_release_altered(struct range range, uint64_t deadline_ns) {
   const struct tracker *tracker = atomic_load(&dirty_tracker);
   if (!tracker || !tracker->will_write) return;
   uint32_t step = atomic_load(&steps);
-  for (unsigned round = 0; step % 2 && atomic_load(&steps) == step;) os_back_off(&round);
+  for (unsigned round = 0; step % 2 && atomic_load(&steps) == step && os_now_ns() < deadline_ns;)
+    os_back_off(&round);
   const struct span *first = heap_span_at(range.start);
   const struct span *last = heap_span_at(range.end - 1);
   tracker->will_write(

@@ -22,6 +22,6 @@ ALWAYS_INLINE void dirty_will_write(struct range range) {
 }
 
 /* Once the spans of a range have been flagged as altered: the tracker lets go of them. */
-void dirty_release_altered(struct range range);
+void dirty_release_altered(struct range range, uint64_t deadline_ns);
 
 void dirty_after_fork_in_child(void);

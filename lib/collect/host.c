@@ -17,9 +17,9 @@
 #include "roots/kernel_held.h"
 #include "roots/world.h"
 
-/* Whether this thread's fork holds gleaner's locks. One that a signal handler makes inside gleaner cannot,
- * and its child, like that of a bare clone, never collects. */
-static THREAD_LOCAL bool fork_holds_locks;
+/* Forks that signal handlers have begun inside gleaner, perhaps inside another fork. They cannot take its
+ * locks, and their children, like those of a bare clone, never collect. */
+static THREAD_LOCAL unsigned unlocked_forks;
 
 void collector_before_remap(struct range range) {
   range = range_overlap(range, (struct range){heap.base, heap.base + heap_extent_bytes()});
@@ -28,9 +28,11 @@ void collector_before_remap(struct range range) {
   atomic_thread_fence(memory_order_seq_cst);
   if (!LOAD_RELAXED(&heap.marking) && !LOAD_RELAXED(&dirty_tracker)) return;
   if (os_confined() || !os_in_own_process()) return;
-  /* A marker that begins after this sees the flags. */
-  markers_wait_for_sessions();
-  dirty_release_altered(range);
+  /* A marker that begins after this sees the flags. So does one that is waiting for a lock, which the code
+   * under a signal handler may hold. */
+  uint64_t deadline_ns = collector_depth ? os_now_ns() + SECOND_NS : UINT64_MAX;
+  markers_wait_for_sessions(deadline_ns);
+  dirty_release_altered(range, deadline_ns);
 }
 
 static bool may_wait(void) {
@@ -65,8 +67,10 @@ void collector_confine(const char *reason) {
 
 void collector_before_fork(void) {
   collector_ensure_started();
-  fork_holds_locks = !collector_depth;
-  if (!fork_holds_locks) return;
+  if (collector_depth) {
+    unlocked_forks++;
+    return;
+  }
   collector_enter();
   schedule_lock();
   crew_lock();
@@ -75,6 +79,12 @@ void collector_before_fork(void) {
   world_lock();
   queue_lock();
   meta_lock();
+}
+
+static bool end_unlocked_fork(void) {
+  if (!unlocked_forks) return false;
+  unlocked_forks--;
+  return true;
 }
 
 static void unlock_after_fork(void) {
@@ -87,14 +97,14 @@ static void unlock_after_fork(void) {
 }
 
 void collector_after_fork_in_parent(void) {
-  if (!fork_holds_locks) return;
+  if (end_unlocked_fork()) return;
   meta_unlock();
   queue_unlock();
   unlock_after_fork();
 }
 
 void collector_after_fork_in_child(void) {
-  if (!fork_holds_locks) return;
+  if (end_unlocked_fork()) return;
   meta_unlock();
   queue_unlock();
   if (!os_confined()) os_adopt_process();

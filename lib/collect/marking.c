@@ -77,7 +77,9 @@ static void queue_dirty_heap(struct marking *marking, bool arm) {
 
 static size_t queue_mappings(struct marking *marking, enum root_pass pass) {
   struct root_sink sink = {marking, add_job, add_words};
-  return root_scan_mappings(&marking->roots, &marking->self, marking->request.tracker, pass, &sink);
+  size_t bytes = root_scan_mappings(&marking->roots, &marking->self, marking->request.tracker, pass, &sink);
+  if (!self_end_pass(&marking->self) && pass == ROOTS_STOPPED) queue_spoil();
+  return bytes;
 }
 
 /* On CYCLE_COMPLETED the world stays stopped. */

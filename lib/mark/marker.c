@@ -29,11 +29,13 @@ void marker_release(struct marker *marker) {
   STORE_RELEASE(&marker->taken, false);
 }
 
-void markers_wait_for_sessions(void) {
+void markers_wait_for_sessions(uint64_t deadline_ns) {
   struct marker *marker = NULL;
   for (size_t i = 0; (marker = marker_at(i)); i++) {
     uint32_t session = atomic_load(&marker->session);
-    for (unsigned round = 0; session % 2 && atomic_load(&marker->session) == session;) os_back_off(&round);
+    for (unsigned round = 0;
+         session % 2 && atomic_load(&marker->session) == session && os_now_ns() < deadline_ns;)
+      os_back_off(&round);
   }
 }
 

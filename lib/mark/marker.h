@@ -63,6 +63,6 @@ void marker_release(struct marker *marker);
 struct marker *marker_at(size_t index);
 
 /* Returns once no marker is still in a session that it had begun before the call. Takes no lock. */
-void markers_wait_for_sessions(void);
+void markers_wait_for_sessions(uint64_t deadline_ns);
 
 void markers_after_fork_in_child(void);

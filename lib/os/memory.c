@@ -3,10 +3,11 @@
 
 #include "os/confine.h"
 #include "os/cpu.h"
+#include "os/swap.h"
 #include "os/syscall.h"
 
 #include <sys/mman.h>
-#include <sys/sysinfo.h>
+
 #include <sys/uio.h>
 
 _Atomic bool os_confined_flag;
@@ -21,9 +22,17 @@ static bool advise(struct range range, int advice) {
   return OS_SYSCALL(SYS_madvise, range.start, range_bytes(range), advice) == 0;
 }
 
-/* A plain hint, which every kernel and every filter accepts, does the work of MAP_FIXED_NOREPLACE. */
+/* A plain hint, which every kernel and every filter accepts, does the work of MAP_FIXED_NOREPLACE.
+ *
+ * The heap is one mapping that never shrinks. If it were charged, the kernel's heuristic would refuse to fork
+ * once it had been bigger than memory. A huge request is still put to that heuristic, as glibc's would be. */
 long os_map_at(struct range range) {
-  long mapped = map(range.start, range_bytes(range), 0);
+  if (range_bytes(range) >= GIB) {
+    void *trial = os_map(range_bytes(range));
+    if (!trial) return -ENOMEM;
+    os_unmap(trial, range_bytes(range));
+  }
+  long mapped = map(range.start, range_bytes(range), MAP_NORESERVE);
   if (mapped < 0) return mapped;
   if ((uintptr_t)mapped != range.start) {
     os_unmap((void *)mapped, range_bytes(range));
@@ -48,7 +57,7 @@ bool os_release(struct range range) {
 }
 
 bool os_reset(struct range range) {
-  if (map(range.start, range_bytes(range), MAP_FIXED) < 0) return false;
+  if (map(range.start, range_bytes(range), MAP_FIXED | MAP_NORESERVE) < 0) return false;
   advise(range, MADV_NOHUGEPAGE);
   return true;
 }
@@ -66,14 +75,8 @@ void os_prefault(struct range range) {
   advise(range, MADV_POPULATE_WRITE);
 }
 
-static bool swap_in_use(void) {
-  struct sysinfo info = {0};
-  return OS_SYSCALL(SYS_sysinfo, &info) != 0 || info.freeswap != info.totalswap;
-}
-
-bool os_touched_pages(struct range range, uint8_t *pages) {
-  return !swap_in_use() && OS_SYSCALL(SYS_mincore, range.start, range_bytes(range), pages) == 0 &&
-         !swap_in_use();
+bool os_resident_pages(struct range range, uint8_t *pages) {
+  return OS_SYSCALL(SYS_mincore, range.start, range_bytes(range), pages) == 0;
 }
 
 void os_visit_pages(struct range range, const uint8_t *pages, range_visitor *visit, void *context) {
@@ -91,7 +94,7 @@ bool os_visit_touched(struct range range, range_visitor *visit, void *context) {
   uint8_t pages[1024] = {0};
   for (; range_bytes(range); range.start += sizeof pages * OS_PAGE_BYTES) {
     struct range batch = {range.start, min_size(range.end, range.start + sizeof pages * OS_PAGE_BYTES)};
-    if (!os_touched_pages(batch, pages)) return false;
+    if (swap_in_use_anywhere() || !os_resident_pages(batch, pages) || swap_in_use_anywhere()) return false;
     os_visit_pages(batch, pages, visit, context);
   }
   return true;

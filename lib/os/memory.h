@@ -22,14 +22,14 @@ bool os_populate_huge(struct range range);
 /* Takes the write faults of a range in one call. Only a hint. */
 void os_prefault(struct range range);
 
-/* One byte a page, whose lowest bit says that the page holds data. False if that cannot be told, as when swap
- * is in use: mincore does not tell a page in swap from one never touched. */
-bool os_touched_pages(struct range range, uint8_t *pages);
+/* One byte a page, whose lowest bit says that the page is in memory. */
+bool os_resident_pages(struct range range, uint8_t *pages);
 
 /* Reports the runs of pages whose bytes have their lowest bit set. */
 void os_visit_pages(struct range range, const uint8_t *pages, range_visitor *visit, void *context);
 
-/* Both of those, for a range of any length. After a failure part of it may have been reported. */
+/* Reports the pages that may hold data, with no descriptor. It fails while the machine uses swap, and may
+ * then have reported part of the range. */
 bool os_visit_touched(struct range range, range_visitor *visit, void *context);
 
 /* Copies without faulting, as far as the range is readable. Returns the bytes copied, or the negated error

@@ -3,11 +3,13 @@
 #include "os/self.h"
 
 #include "os/cpu.h"
+#include "os/doubt.h"
 #include "os/file.h"
 #include "os/memory.h"
 #include "os/pagemap_scan.h"
 
 enum { BATCH_PAGES = 1024 };
+#define MOST_UNKNOWN_SHARED_BYTES (16 * MIB)
 
 #define ENTRY_PRESENT bit_at(63)
 #define ENTRY_SWAPPED bit_at(62)
@@ -51,28 +53,47 @@ static bool read_entries(struct self *self, struct range batch, bool with_files,
   return true;
 }
 
-static void report_batch(struct self *self, struct range batch, enum mapping_kind kind, range_visitor *visit,
+static bool is_shared(enum mapping_kind kind) {
+  return kind == MAPPING_SHARED_MEMORY || kind == MAPPING_SHARED_FILE;
+}
+
+static bool swap_may_hide(struct self *self, enum mapping_kind kind) {
+  if (self->swap == SWAP_NOT_ASKED) self->swap = swap_use_of_self();
+  return self->swap == SWAP_SHARED_TOO || (self->swap == SWAP_PRIVATE_ONLY && !is_shared(kind));
+}
+
+bool self_end_pass(struct self *self) {
+  enum swap_use assumed = self->swap;
+  self->swap = SWAP_NOT_ASKED;
+  return assumed == SWAP_NOT_ASKED || swap_use_of_self() <= assumed;
+}
+
+/* After a fork, shared pages that hold data are missing from the page tables, so only mincore finds them. */
+static bool report_batch(struct self *self, struct range batch, enum mapping_kind kind, range_visitor *visit,
                          void *context) {
   uint8_t pages[BATCH_PAGES];
-  /* After a fork, shared memory that holds data is missing from the page tables. */
-  bool known = kind != MAPPING_SHARED_MEMORY && read_entries(self, batch, kind == MAPPING_SHARED_FILE, pages);
-  if (known || os_touched_pages(batch, pages))
-    os_visit_pages(batch, pages, visit, context);
-  else
-    visit(context, batch);
+  bool known = !is_shared(kind) && read_entries(self, batch, false, pages);
+  if (!known && (swap_may_hide(self, kind) || !os_resident_pages(batch, pages))) return false;
+  os_visit_pages(batch, pages, visit, context);
+  return true;
 }
 
 void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
                     void *context) {
-  if (kind != MAPPING_SHARED_MEMORY && !self->no_scan && open_pagemap(self)) {
+  if (!is_shared(kind) && !self->no_scan && open_pagemap(self)) {
     struct page_query query = {.any = PAGE_PRESENT | PAGE_SWAPPED, .none = PAGE_ZERO};
     if (kind == MAPPING_PRIVATE_FILE) query.none |= PAGE_FILE;
     if (pagemap_scan(self->pagemap, range, query, visit, context) == 0) return;
     self->no_scan = true;
   }
-  for (uintptr_t start = range.start; start < range.end; start += BATCH_PAGES * OS_PAGE_BYTES)
-    report_batch(self, (struct range){start, min_size(range.end, start + BATCH_PAGES * OS_PAGE_BYTES)}, kind,
-                 visit, context);
+  if (is_shared(kind) && range_bytes(range) > MOST_UNKNOWN_SHARED_BYTES && swap_may_hide(self, kind)) {
+    doubt_raise("shared memory of this process is in swap, and reading all of it would fill its holes");
+    return;
+  }
+  for (uintptr_t start = range.start; start < range.end; start += BATCH_PAGES * OS_PAGE_BYTES) {
+    struct range batch = {start, min_size(range.end, start + BATCH_PAGES * OS_PAGE_BYTES)};
+    if (!report_batch(self, batch, kind, visit, context)) visit(context, batch);
+  }
 }
 
 long self_copy(struct self *self, void *to, struct range from) {
@@ -85,8 +106,9 @@ long self_copy(struct self *self, void *to, struct range from) {
 bool self_page_has_data(struct self *self, uintptr_t page) {
   struct range range = {page, page + OS_PAGE_BYTES};
   uint8_t state = 0;
-  if (OS_SYSCALL(SYS_mincore, page, OS_PAGE_BYTES, &state) == -ENOMEM) return false;
+  long error = OS_SYSCALL(SYS_mincore, page, OS_PAGE_BYTES, &state);
+  if (error == -ENOMEM) return false;
   /* A guard marker of madvise looks swapped in the page map, but not to mincore. */
-  if (os_touched_pages(range, &state)) return state & 1;
+  if (!error && (state & 1 || !swap_in_use_anywhere())) return state & 1;
   return !read_entries(self, range, true, &state) || state;
 }

@@ -2,12 +2,14 @@
 #pragma once
 
 #include "os/maps_parse.h"
+#include "os/swap.h"
 
 /* Descriptors, opened on first use in the calling thread's table. A host thread may hold them only while the
  * world is stopped. */
 struct self {
   int pagemap, memory;
   bool no_pagemap, no_scan;
+  enum swap_use swap; /* as self_populated last found it */
 };
 
 #define SELF_CLOSED ((struct self){.pagemap = -1, .memory = -1})
@@ -20,6 +22,9 @@ long self_read_maps(mapping_visitor *visit, void *context);
 /* Reports at least the pages of a range that can hold something the process stored, and touches none. */
 void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
                     void *context);
+
+/* Ends a pass of those calls. False if more has gone to swap than they reckoned with. */
+bool self_end_pass(struct self *self);
 
 /* As os_copy_safely, whatever the protection. -EIO means that the first page is not there. */
 long self_copy(struct self *self, void *to, struct range from);

@@ -176,6 +176,7 @@ static void threads_free_each_others_blocks(void **state) {
     assert_int_equal(pthread_create(&threads[i], NULL, exchange_blocks, &randoms[i]), 0);
   for (int i = 0; i < 50; i++) {
     sweep_finish();
+    /* Nothing is marked, and nothing may be freed. */
     end_marking(SWEEP_KEEP);
   }
   for (size_t i = 0; i < THREADS; i++) pthread_join(threads[i], NULL);
@@ -190,8 +191,8 @@ static void threads_free_each_others_blocks(void **state) {
 static void damaged_tables_stop_the_sweep(void **state) {
   (void)state;
   void *block = test_allocate(cache, 64);
-  heap_span_at((uintptr_t)block)->free_count--;
   heap_begin_marking();
+  heap_span_at((uintptr_t)block)->free_count--;
   end_marking(SWEEP_RECLAIM);
   sweep_finish();
   assert_non_null(doubt_reason());

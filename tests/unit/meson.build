@@ -9,6 +9,7 @@ unit_tests = [
   'mprotect',
   'options',
   'pacer',
+  'swap',
   'text',
   'world',
 ]
