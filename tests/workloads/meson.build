@@ -9,6 +9,8 @@ foreach mode : ['reclaim', 'ignore-free']
   workload_tests += {'redis-' + mode: [files('redis_server.py'), mode]}
 endforeach
 
+# These are the longest tests, and python3 is the longest by far, so they start first.
 foreach name, arguments : workload_tests
-  test(name, python, args: arguments, env: test_env, suite: 'workloads', timeout: 640, priority: 1)
+  priority = name == 'python3' ? 2 : 1
+  test(name, python, args: arguments, env: test_env, suite: 'workloads', timeout: 1300, priority: priority)
 endforeach

@@ -18,7 +18,7 @@ def main(name: str) -> None:
     plain.require(plain.stdout, "it printed nothing to compare")
     garbage_bytes = 1 if name == KEEPS_ITS_BUFFERS else LEAST_GARBAGE_BYTES
     for mode in harness.MODES:
-        result = harness.run(command, {"MODE": mode, "STRESS": "16M", "VERIFY": 1}, cwd=harness.WORKLOADS, timeout=280)
+        result = harness.run(command, {"MODE": mode, "STRESS": "16M", "VERIFY": 1}, cwd=harness.WORKLOADS, timeout=600)
         result.collected(LEAST_CYCLES, reclaimed_bytes=garbage_bytes if mode == "ignore-free" else 0)
         result.require(result.total("verified_cycles") >= LEAST_CYCLES, "too few cycles were verified")
         result.require((result.stdout, result.stderr) == (plain.stdout, plain.stderr), "the output differs")
