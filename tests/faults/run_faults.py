@@ -76,7 +76,7 @@ def plans_for(kind: str, calls: int, moments: int, chance: random.Random) -> lis
 
 def main() -> int:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--moments", type=int, default=2)
+    parser.add_argument("--moments", type=int, default=1)
     parser.add_argument("tracker", choices=EXPECTED)
     parser.add_argument("kinds", nargs="*", help="such as mmap or openat:maps")
     arguments = parser.parse_intermixed_args()

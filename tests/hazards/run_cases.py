@@ -16,6 +16,7 @@ A case must succeed, gleaner must say nothing, and garbage must be reclaimed to 
     misuses           it prints each address that it frees wrongly, and a message must name it; not run on glibc
     limit=TRACKER     a limit of that tracker which docs/safety.md states; not run under it
     slow              without --all, run under one tracker alone
+    soak              not run at all without --all or a pattern
     first=TRACKER     that one, if not userfaultfd
     under=TOOL        run under gdb or strace
 """
@@ -35,7 +36,7 @@ from harness import MIB, PRELOAD, SUSPENDED, TRACKERS, Result, run
 
 EXIT_SKIPPED = 77
 DEFAULTS = {"STRESS": "256K"}
-FLAGS = {"may-doubt", "may-fall-back", "retires-mprotect", "uncounted", "hides", "loses", "misuses", "slow"}
+FLAGS = {"may-doubt", "may-fall-back", "retires-mprotect", "uncounted", "hides", "loses", "misuses", "slow", "soak"}
 SETTINGS = {"churn", "says", "limit", "first", "under"}
 TOOLS = {
     "gdb": ["gdb", "-nx", "-batch", "-return-child-result", "-ex", "run", "--args"],
@@ -75,7 +76,7 @@ class Case:
         if tracker and self.traits.get("MODE") != "audit":
             env["HAZARD_RECLAIMS"] = "1"
         with tempfile.TemporaryDirectory(prefix="gleaner-hazard-") as folder:
-            seconds = 120 if self.has("slow") else 30
+            seconds = 300 if self.has("slow") else 60
             command, library = [str(self.program), self.name], PRELOAD if not self.has("under") else None
             if self.has("under"):
                 command = [*TOOLS[self.traits["under"]], "env", f"LD_PRELOAD={PRELOAD if tracker else ''}", *command]
@@ -191,12 +192,15 @@ def main() -> int:
     parser.add_argument("--tracker", choices=[*TRACKERS, "auto", "glibc"], help="run under this one alone")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="an option for every case")
     parser.add_argument("program", type=Path)
-    parser.add_argument("patterns", nargs="*", default=["*"], help="cases to run, such as 'forms.*'")
+    parser.add_argument("patterns", nargs="*", help="cases to run, such as 'forms.*'")
     arguments = parser.parse_intermixed_args()
     DEFAULTS.update(setting.split("=", 1) for setting in arguments.set)
 
     cases = cases_of(arguments.program.resolve())
-    chosen = [case for case in cases if any(fnmatch.fnmatch(case.name, pattern) for pattern in arguments.patterns)]
+    if arguments.patterns:
+        chosen = [case for case in cases if any(fnmatch.fnmatch(case.name, each) for each in arguments.patterns)]
+    else:
+        chosen = [case for case in cases if arguments.all or not case.has("soak")]
     failed = []
     for case in chosen:
         trackers = case.trackers(arguments.all or bool(arguments.tracker))

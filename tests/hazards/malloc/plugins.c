@@ -10,22 +10,23 @@ static void hold_in_block_of_plugin(void) {
   void **volatile holder = plugin_allocate(WITNESSES * sizeof *holder);
   witnesses_fill(holder);
   witnesses_survive();
+  CHECK(witness_is_whole(holder[0]));
 }
 
-CASE(deep_binding_holds_pointers, "may-doubt") {
+CASE(deep_binding_holds_pointers) {
   plugin_allocate = plugin_symbol(RTLD_DEEPBIND, "plugin_allocate");
   hold_in_block_of_plugin();
 }
 
 /* The plugin frees what libc allocated for it, as after any strdup. */
-CASE(deep_binding_frees_for_libc, "may-doubt") {
+CASE(deep_binding_frees_for_libc) {
   char *(*copy)(const char *) = plugin_symbol(RTLD_DEEPBIND, "plugin_copy");
   void (*release)(void *) = plugin_symbol(RTLD_DEEPBIND, "plugin_release");
   for (int i = 0; i < 100; i++) release(copy("some text"));
   witnesses_hold_during(witnesses_survive);
 }
 
-CASE(deep_binding_exchanges_blocks, "may-doubt") {
+CASE(deep_binding_exchanges_blocks) {
   plugin_allocate = plugin_symbol(RTLD_DEEPBIND, "plugin_allocate");
   void (*release)(void *) = plugin_symbol(RTLD_DEEPBIND, "plugin_release");
   for (size_t bytes = 1; bytes < MIB; bytes *= 2) {

@@ -67,7 +67,7 @@ CASE(timer) {
   receive_all();
 }
 
-CASE(message_queue_notice) {
+CASE(message_queue_notice, "may-fall-back") {
   mqd_t queues[WITNESSES];
   char name[32];
   snprintf(name, sizeof name, "/hazard-%d", getpid());

@@ -54,13 +54,13 @@ CASE(beside_cycles) {
 CASE(at_many_moments) {
   fork_at_many_moments(fork);
 }
-CASE(without_handlers, "may-doubt") {
+CASE(without_handlers) {
   fork_at_many_moments(_Fork);
 }
-CASE(through_syscall_function, "may-doubt") {
+CASE(through_syscall_function) {
   fork_at_many_moments(fork_by_number);
 }
-CASE(without_libc, "may-doubt") {
+CASE(without_libc, "may-doubt slow") {
   fork_at_many_moments(fork_without_libc);
 }
 

@@ -15,15 +15,20 @@ static void limit_data(void) {
   set_limit(RLIMIT_DATA, 128 * MIB);
 }
 
+/* This also uses up the room that the pacer gave for what was live before. */
+static void leak_beyond(size_t limit_bytes) {
+  for (size_t leaked = 0; reclaiming_expected() && leaked < 4 * limit_bytes; leaked += MIB)
+    *(char *)allocate(MIB) = 1;
+}
+
 /* Half of what is allowed can be had, and several times the limit can be leaked. */
 static void live_within(void (*limit)(void), size_t bytes) {
   restart_after(limit);
   void *volatile half = allocate(bytes / 2);
   free(half);
   half = NULL;
+  leak_beyond(bytes);
   survive_moves_anywhere();
-  if (!reclaiming_expected()) return;
-  for (size_t leaked = 0; leaked < 4 * bytes; leaked += MIB) *(char *)allocate(MIB) = 1;
 }
 
 CASE(address_space, "STRESS=off churn=4M") {
@@ -61,6 +66,8 @@ CASE(exhausted_then_dropped, "STRESS=off churn=4M may-fall-back") {
   scrub();
   CHECK(hold_all_memory() > count / 2);
   for (size_t i = 0; i < COUNT(held); i++) free(held[i]);
+  explicit_bzero(held, sizeof held);
+  leak_beyond(128 * MIB);
 }
 
 /* Strict overcommit charges every private writable mapping in full. */

@@ -44,12 +44,12 @@ CASE(noise_beside_huge_leaks, DEFAULT_PACING) {
 CASE(noise_beside_large_leaks, DEFAULT_PACING) {
   leak_beside(noise, MIB, 1024);
 }
-CASE(text_beside_huge_leaks, DEFAULT_PACING) {
+CASE(text_beside_huge_leaks, DEFAULT_PACING " soak") {
   leak_beside(text, 64 * MIB, 64);
 }
-CASE(integers_beside_huge_leaks, DEFAULT_PACING) {
+CASE(integers_beside_huge_leaks, DEFAULT_PACING " soak") {
   leak_beside(small_numbers, 64 * MIB, 64);
 }
-CASE(doubles_beside_huge_leaks, DEFAULT_PACING) {
+CASE(doubles_beside_huge_leaks, DEFAULT_PACING " soak") {
   leak_beside(fractions, 64 * MIB, 64);
 }

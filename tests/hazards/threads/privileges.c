@@ -150,7 +150,7 @@ CASE(broadcast_beside_cycles) {
 }
 
 /* As a file server does for each request. No cycle can end between two such calls. */
-CASE(changed_all_the_time, "STRESS=off churn=16M may-fall-back") {
+CASE(changed_all_the_time, "STRESS=off churn=16M may-fall-back slow") {
   ballast(500000);
   for (int i = 0; i < 4000; i++) {
     CHECK(seteuid(geteuid()) == 0);

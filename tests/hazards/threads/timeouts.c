@@ -1,8 +1,6 @@
 /* A call that waits in vain returns what it does on glibc, and no sooner, however often the world stops. */
 #include "hazard.h"
 
-#include "filter.h"
-
 #include <linux/futex.h>
 #include <poll.h>
 #include <semaphore.h>
@@ -10,6 +8,7 @@
 #include <sys/epoll.h>
 #include <sys/sem.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <sys/un.h>
 #include <threads.h>
@@ -158,10 +157,20 @@ CASE(sleep, "slow") {
   churning_throughout(sleep_a_second);
 }
 
+/* The number is loaded just before the call. A handler is not told it, so any other form sees EINTR. */
+#define INLINE_SYSCALL(result, number, a, b, c)                                                              \
+  __asm__ volatile("mov %1,%%eax; syscall"                                                                   \
+                   : "=&a"(result)                                                                           \
+                   : "i"(number), "D"(a), "S"(b), "d"(c)                                                     \
+                   : "rcx", "r11", "memory")
+
 static void wait_without_libc(void) {
+  long result;
   int64_t start = now_us();
-  CHECK(raw_syscall(SYS_poll, 0, 0, WAIT_MS, 0) == 0 && now_us() - start >= WAIT_US);
-  CHECK(raw_syscall(SYS_nanosleep, (long)SPAN, 0, 0, 0) == 0 && now_us() - start >= 2L * WAIT_US);
+  INLINE_SYSCALL(result, SYS_poll, 0L, 0L, (long)WAIT_MS);
+  CHECK(result == 0 && now_us() - start >= WAIT_US);
+  INLINE_SYSCALL(result, SYS_nanosleep, SPAN, 0L, 0L);
+  CHECK(result == 0 && now_us() - start >= 2L * WAIT_US);
 }
 
 CASE(without_libc) {

@@ -75,11 +75,11 @@ static void survive_in_message_queue(pthread_attr_t *attributes) {
   survive_notification();
 }
 
-CASE(message_queue, "retires-mprotect") {
+CASE(message_queue, "may-fall-back") {
   survive_in_message_queue(NULL);
 }
 
-CASE(message_queue_with_attributes, "may-doubt retires-mprotect") {
+CASE(message_queue_with_attributes, "may-doubt may-fall-back") {
   pthread_attr_t attributes;
   CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, MIB) == 0);
   survive_in_message_queue(&attributes);
@@ -143,7 +143,7 @@ static int move_until_finished(void *pages) {
   return 0;
 }
 
-CASE(bare_clone, "may-doubt") {
+CASE(bare_clone, "may-doubt retires-mprotect") {
   witnesses_fill(moving = map_private(PAGE));
   ballast(20000);
   int flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_CHILD_CLEARTID;

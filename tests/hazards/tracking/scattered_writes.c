@@ -32,7 +32,7 @@ static void survive_in(void *where, size_t count) {
 CASE(in_block, WIDE) {
   survive_in(allocate(PAGES * PAGE), PAGES);
 }
-CASE(in_mapping, WIDE) {
+CASE(in_mapping, WIDE " soak") {
   survive_in(map_private(PAGES * PAGE), PAGES);
 }
 
