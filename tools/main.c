@@ -6,8 +6,9 @@
 #include <stdio.h>
 #include <string.h>
 
-static const struct subcommand *const SUBCOMMANDS[] = {&RUN_SUBCOMMAND, &AUDIT_SUBCOMMAND, NULL};
-static const char *const PLANNED_SUBCOMMANDS[] = {"leaks", "report", "stat", "bench", "doctor", NULL};
+static const struct subcommand *const SUBCOMMANDS[] = {&RUN_SUBCOMMAND, &AUDIT_SUBCOMMAND, &REPORT_SUBCOMMAND,
+                                                       NULL};
+static const char *const PLANNED_SUBCOMMANDS[] = {"leaks", "stat", "bench", "doctor", NULL};
 
 static void print_usage(FILE *stream) {
   fputs("Usage: gleaner COMMAND [options] -- PROGRAM [ARGUMENT...]\n\n"

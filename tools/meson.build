@@ -14,6 +14,8 @@ command_config.set_quoted('GLEANER_VERSION', meson.project_version())
 command_config.set_quoted('LIBDIR_FROM_BINDIR', libdir_from_bindir)
 configure_file(output: 'config.h', configuration: command_config)
 
+subdir('report')
+
 gleaner_command = executable('gleaner',
   'audit.c',
   'audit_findings.c',
@@ -26,8 +28,9 @@ gleaner_command = executable('gleaner',
   'output_file.c',
   'program.c',
   'run.c',
+  report_sources,
   include_directories: lib_include,
   link_with: gleaner_base,
-  dependencies: dependency('jansson'),
+  dependencies: [dependency('jansson'), report_dep],
   install: true,
 )

@@ -11,6 +11,10 @@ seems_present() {
   pkgconf) command -v pkg-config ;;
   libunwind-dev) pkg-config --exists libunwind ;;
   libjansson-dev) pkg-config --exists jansson ;;
+  libdw-dev) pkg-config --exists libdw ;;
+  libelf-dev) pkg-config --exists libelf ;;
+  libiberty-dev) [[ -f /usr/include/libiberty/demangle.h ]] ;;
+  zlib1g-dev) pkg-config --exists zlib ;;
   libcmocka-dev) pkg-config --exists cmocka ;;
   *) command -v "$1" ;;
   esac >/dev/null 2>&1
@@ -72,7 +76,8 @@ install_listed_packages() {
 
 # jq is for the README's example.
 install_product_packages() {
-  install_packages gcc libc6-dev meson ninja-build pkgconf libunwind-dev libjansson-dev jq
+  install_packages gcc libc6-dev meson ninja-build pkgconf libunwind-dev libjansson-dev jq \
+    libdw-dev libelf-dev libiberty-dev zlib1g-dev
   # The runtime has libFuzzer and the sanitizers.
   [[ ${CC:-} != clang ]] || install_packages clang libclang-rt-dev
 }

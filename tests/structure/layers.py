@@ -24,7 +24,7 @@ LAYERS = [
     "preload",
     "tools",
 ]
-GENERATED = {"config.h"}
+GENERATED = {"config.h", "page.h"}
 
 
 def layer_of(path: Path) -> int | None:

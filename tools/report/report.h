@@ -13,14 +13,19 @@ struct report_flags {
   bool format_is_chosen; /* if not, the ending of `output` may choose it */
   const char *output;    /* "-" is standard output; NULL is the stream given to report_open */
   const char *since;
+  const char *debug_directory;
+  size_t top; /* how many sites to list in text, of those that are not leaks */
   bool reachable;
   const char **suppressions;
   size_t suppression_count;
 };
 
-/* If the first word is --format, --output, --suppressions, --reachable or --since, reads it and its value and
+/* If the first word is a flag of reports, reads it and its value and
  * returns the words after them. Otherwise returns NULL. A mistake ends the command. */
 char **report_flags_read(struct report_flags *flags, char **arguments);
+
+/* The flag that a mistyped word was meant to be, or NULL. */
+const char *report_flags_resembling(const char *word);
 
 /* Describes those flags, for --help. */
 void report_flags_print(void);

@@ -1,0 +1,46 @@
+# Reports from the library's dumps. docs/formats.md describes them.
+
+# The HTML page is built into the command, as the strings on either side of its data.
+page = fs.read('page.html').replace('{{style}}', fs.read('page.css')).replace('{{script}}', fs.read('page.js'))
+page = page.replace('\\', '\\\\').replace('\n', '\\n').split('{{data}}')
+page_config = configuration_data()
+page_config.set_quoted('PAGE_BEFORE_DATA', page[0])
+page_config.set_quoted('PAGE_AFTER_DATA', page[1])
+configure_file(output: 'page.h', configuration: page_config)
+
+# From a dump to each format. The fuzz targets are built from these too.
+report_core_sources = files(
+  'analysis.c',
+  'array.c',
+  'dump_file.c',
+  'dump_parse.c',
+  'family.c',
+  'findings.c',
+  'leak_graph.c',
+  'module_files.c',
+  'numbering.c',
+  'printable.c',
+  'ranges.c',
+  'rule_book.c',
+  'source_lines.c',
+  'suppressions.c',
+  'symbol_table.c',
+  'symbols.c',
+  'traces.c',
+  'write_html.c',
+  'write_json.c',
+  'write_pprof.c',
+  'write_text.c',
+)
+report_sources = report_core_sources + files('report.c', 'report_command.c', 'report_flags.c')
+
+report_dep = declare_dependency(
+  include_directories: include_directories('.'),
+  dependencies: [
+    dependency('jansson'),
+    dependency('libdw'),
+    dependency('libelf'),
+    dependency('zlib'),
+    cc.find_library('iberty', has_headers: 'libiberty/demangle.h'),
+  ],
+)

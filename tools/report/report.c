@@ -1,0 +1,158 @@
+/* A report from start to finish: its inputs, the choice of format, and its output. */
+#include "report.h"
+
+#include "../command.h"
+#include "../output_file.h"
+#include "formats.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { DEFAULT_TOP = 10 };
+
+struct report {
+  enum report_format format;
+  const char *output; /* a file, or NULL for `stream` */
+  FILE *stream;
+  struct findings findings;
+};
+
+static enum report_format choose_format(const struct report_flags *flags) {
+  static const struct {
+    const char *ending;
+    enum report_format format;
+  } ENDINGS[] = {{".json", REPORT_JSON},
+                 {".html", REPORT_HTML},
+                 {".htm", REPORT_HTML},
+                 {".pprof", REPORT_PPROF},
+                 {".pb.gz", REPORT_PPROF}};
+  if (flags->format_is_chosen || !flags->output) return flags->format;
+  for (size_t i = 0; i < sizeof ENDINGS / sizeof ENDINGS[0]; i++) {
+    size_t length = strlen(flags->output), ending = strlen(ENDINGS[i].ending);
+    if (length > ending && strcasecmp(flags->output + length - ending, ENDINGS[i].ending) == 0)
+      return ENDINGS[i].format;
+  }
+  return flags->format;
+}
+
+/* A dump of a process that has ended cannot be made again. */
+static void refuse_to_overwrite(const struct report *report, const char *input) {
+  struct stat in, out;
+  if (report->output && stat(input, &in) == 0 && stat(report->output, &out) == 0 && S_ISREG(in.st_mode) &&
+      in.st_dev == out.st_dev && in.st_ino == out.st_ino)
+    command_fail(STATUS_USAGE,
+                 "the report would overwrite %s, from which it is made. Choose another --output.", input);
+}
+
+static void check_debug_directory(const char *path) {
+  struct stat status;
+  if (stat(path, &status) != 0)
+    command_fail(STATUS_USAGE, "cannot use --debug-dir %s: %s.", path, strerror(errno));
+  if (!S_ISDIR(status.st_mode))
+    command_fail(STATUS_USAGE, "--debug-dir takes a folder, and %s is a file.", path);
+}
+
+struct report *report_open(const struct report_flags *flags, FILE *default_stream) {
+  struct report *report = ARRAY_NEW(struct report, 1);
+  bool to_stdout = flags->output && strcmp(flags->output, "-") == 0;
+  *report = (struct report){choose_format(flags),
+                            to_stdout ? NULL : flags->output,
+                            to_stdout ? stdout : default_stream,
+                            {.wants_reachable = flags->reachable,
+                             .most_listed = flags->top ? flags->top : DEFAULT_TOP,
+                             .symbols.debug_directory = flags->debug_directory}};
+  if (report->output)
+    free(output_file_prepare(report->output));
+  else if (report->format == REPORT_PPROF && isatty(fileno(report->stream)))
+    command_fail(STATUS_USAGE, "a pprof profile is not text. Name a file for it with --output.");
+  if (flags->debug_directory) check_debug_directory(flags->debug_directory);
+
+  char *complaint = NULL;
+  for (size_t i = 0; i < flags->suppression_count; i++) {
+    refuse_to_overwrite(report, flags->suppressions[i]);
+    complaint = suppressions_load(&report->findings.suppressions, flags->suppressions[i]);
+    if (complaint) command_fail(STATUS_USAGE, "%s", complaint);
+  }
+  if (flags->since) {
+    refuse_to_overwrite(report, flags->since);
+    report->findings.earlier = dump_load(flags->since, &complaint);
+    if (complaint) command_fail(STATUS_USAGE, "%s %s", flags->since, complaint);
+  }
+  return report;
+}
+
+/* Takes over the dump, or the complaint if there is none. */
+static char *add_dump(struct findings *findings, const char *name, struct dump *dump, char *complaint) {
+  static const char *const KINDS[] = {[DUMP_OF_LEAKS] = "a leak dump", [DUMP_OF_PROFILE] = "a profile"};
+  if (!dump) {
+    char *sentence = command_format("%s %s", name, complaint);
+    free(complaint);
+    return sentence;
+  }
+  const struct dump *other = findings->dumps.count ? findings->dumps.items[0] : findings->earlier;
+  if (other && other->kind != dump->kind) {
+    char *sentence = command_format("%s is %s, and cannot share a report with %s.", name, KINDS[dump->kind],
+                                    KINDS[other->kind]);
+    dump_free(dump);
+    return sentence;
+  }
+  ARRAY_ADD(findings->dumps, dump);
+  return NULL;
+}
+
+char *report_add_file(struct report *report, const char *path) {
+  refuse_to_overwrite(report, path);
+  char *complaint = NULL;
+  struct dump *dump = dump_load(path, &complaint);
+  return add_dump(&report->findings, path, dump, complaint);
+}
+
+char *report_add_bytes(struct report *report, const char *name, const void *bytes, size_t size) {
+  char *complaint = NULL;
+  struct dump *dump = dump_parse(bytes, size, &complaint);
+  return add_dump(&report->findings, name, dump, complaint);
+}
+
+void report_add_gap(struct report *report, long long pid, const char *reason) {
+  findings_add_gap(&report->findings, pid, reason);
+}
+
+/* Always a stream of its own, since standard error has no buffer. */
+static FILE *open_output(const struct report *report) {
+  if (report->output) return fopen(report->output, "we");
+  fflush(report->stream);
+  int descriptor = dup(fileno(report->stream));
+  return descriptor < 0 ? NULL : fdopen(descriptor, "w");
+}
+
+static bool write_output(const struct report *report) {
+  static void (*const WRITERS[])(const struct findings *, FILE *) = {[REPORT_TEXT] = write_text,
+                                                                     [REPORT_JSON] = write_json,
+                                                                     [REPORT_HTML] = write_html,
+                                                                     [REPORT_PPROF] = write_pprof};
+  FILE *stream = open_output(report);
+  if (!stream) return false;
+  WRITERS[report->format](&report->findings, stream);
+  bool failed = ferror(stream);
+  return fclose(stream) == 0 && !failed;
+}
+
+struct report_verdict report_finish(struct report *report) {
+  struct findings *findings = &report->findings;
+  findings_analyse(findings);
+  if (!write_output(report))
+    command_fail(STATUS_OWN_FAILURE, "cannot write %s: %s.", report->output ? report->output : "the report",
+                 strerror(errno));
+  if (report->output) {
+    char *summary = findings_summary(findings);
+    command_warn("%s The report is in %s.", summary, report->output);
+    free(summary);
+  }
+  struct report_verdict verdict = {leaked_of(findings->totals).blocks > 0, findings->gaps.count > 0};
+  findings_free(findings);
+  free(report);
+  return verdict;
+}
