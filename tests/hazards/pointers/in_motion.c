@@ -44,7 +44,8 @@ static void survive_moves_in_area(void (*move)(void)) {
 }
 
 static void map_afresh(void *page) {
-  CHECK(mmap(page, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == page);
+  CHECK(mmap(page, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1,
+             0) == page);
 }
 
 /* MREMAP_DONTUNMAP leaves no hole that another mapping could take. */

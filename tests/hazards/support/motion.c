@@ -32,10 +32,22 @@ void move_anywhere(void) {
   move_to(holders[random_next(&seed) % COUNT(holders)]);
 }
 
+static void (*chosen_move)(void);
+
+/* A thread that wakes often runs in the midst of marking even on a busy machine; one that spins waits its
+ * turn. */
+static void move_then_nap(void) {
+  int64_t end = now_us() + 30;
+  do chosen_move();
+  while (now_us() < end);
+  usleep(1);
+}
+
 static void survive_repeating(void (*move)(void)) {
+  chosen_move = move;
   ballast(20000);
   scrub();
-  while_churning(3, move);
+  while_churning(5, move_then_nap);
   witnesses_survive();
 }
 

@@ -8,7 +8,8 @@
 
 #define SLOTS_BYTES ((ssize_t)(WITNESSES * sizeof(void *)))
 
-enum { AREA_PAGES = 256 };
+/* Scanning it must take longer than a move does. */
+enum { AREA_PAGES = 4096 };
 
 static char *area;
 static int channel[2], file;
@@ -52,7 +53,7 @@ static void by_fread(void **next) {
 }
 
 static void send_late(void) {
-  usleep(1000);
+  usleep(100);
   send_slots();
 }
 
