@@ -19,6 +19,8 @@ from harness import run
 from software import Trial, main
 
 MODULES = ("threading", "signal", "subprocess", "os", "mmap", "ctypes", "select", "asyncio")
+# asyncio takes a buffer of 256 KiB for every read.
+STRESS = {"asyncio": "64M", "subprocess": "4M"}
 SECONDS = 1500
 
 
@@ -53,7 +55,7 @@ def test_of(module: str) -> Callable[[Trial], None]:
             run(command(module, trial.folder / "plain.xml"), cwd=trial.folder, timeout=SECONDS)
             on_glibc.update(outcomes(trial.folder / "plain.xml"))
         report = trial.folder / "preloaded.xml"
-        result = trial.run(command(module, report), "1M", timeout=SECONDS)
+        result = trial.run(command(module, report), STRESS.get(module, "1M"), timeout=SECONDS)
         result.require(report.exists(), "the tests did not finish")
         found = outcomes(report)
         differing = sorted(name for name in found.keys() | on_glibc.keys() if found.get(name) != on_glibc.get(name))

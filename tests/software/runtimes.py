@@ -16,7 +16,7 @@ def node(trial: Trial) -> None:
 def java(trial: Trial) -> None:
     for collector in ("G1", "Serial"):
         flags = ["-Xmx128m", "-XX:-UsePerfData", f"-XX:+Use{collector}GC"]
-        trial.compare(["java", *flags, SCRIPTS / "Busy.java"], "4M", cycles=10)
+        trial.compare(["java", *flags, SCRIPTS / "Busy.java"], "16M", cycles=10)
 
 
 def luajit(trial: Trial) -> None:

@@ -25,8 +25,12 @@ static void move_by_kernel(void) {
   moving = next;
 }
 
-static void survive_copies(void (*copy)(void **)) {
+static void make_area(void) {
   area = memset(aligned_alloc(PAGE, AREA_PAGES * PAGE), 0, AREA_PAGES * PAGE);
+}
+
+static void survive_copies(void (*copy)(void **)) {
+  make_area();
   copy_to = copy;
   CHECK(pipe(channel) == 0);
   survive_moves((void **)area, move_by_kernel);
@@ -98,8 +102,34 @@ CASE(memory_file) {
   survive_copies(by_memory_file);
 }
 
-CASE(direct_read) {
+static void open_direct(void) {
   file = open("direct", O_RDWR | O_CREAT | O_DIRECT, 0600);
   needs(file >= 0, "O_DIRECT");
+}
+
+CASE(direct_read) {
+  open_direct();
   survive_copies(by_direct_read);
+}
+
+/* Long enough for the last page to be armed and scanned between being pinned and being written. */
+static void move_by_long_direct_read(void) {
+  size_t half = AREA_PAGES * PAGE / 2;
+  char *other_half = (char *)moving < area + half ? area + half : area;
+  CHECK(pwrite(file, moving, PAGE, (off_t)(half - PAGE)) == PAGE &&
+        pread(file, other_half, half, 0) == (ssize_t)half);
+  explicit_bzero(moving, PAGE);
+  moving = (void **)(other_half + half - PAGE);
+  scrub();
+}
+
+CASE(long_direct_read, "slow") {
+  open_direct();
+  make_area();
+  CHECK(write(file, area, AREA_PAGES * PAGE / 2) == AREA_PAGES * PAGE / 2);
+  witnesses_fill(moving = (void **)area);
+  ballast(20000);
+  scrub();
+  while_churning(60, move_by_long_direct_read);
+  witnesses_survive();
 }
