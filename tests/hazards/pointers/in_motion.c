@@ -122,6 +122,20 @@ CASE(into_new_mappings) {
   survive_moves(map_private(PAGE), move_to_new_mapping);
 }
 
+/* Writes split an armed huge page, and the kernel is asked to join it again. */
+static void move_and_collapse(void) {
+  enum { MADV_COLLAPSE_NOW = 25 }; /* Linux 6.1 */
+  move_between_pages();
+  if (random_next(&seed) % 16 == 0) madvise(area, AREA_PAGES * PAGE, MADV_COLLAPSE_NOW);
+}
+
+CASE(within_huge_page) {
+  char *room = map_private(4 * MIB);
+  area = room + (-(uintptr_t)room & (2 * MIB - 1));
+  needs(madvise(room, 4 * MIB, MADV_HUGEPAGE) == 0, "huge pages");
+  survive_moves(memset(area, 0, 2 * MIB), move_and_collapse);
+}
+
 CASE(between_shared_pages) {
   area = mmap(NULL, AREA_PAGES * PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   CHECK(area != MAP_FAILED);

@@ -123,3 +123,34 @@ CASE(one_page_of_huge_reservation) {
   hold_in((void **)(reserved + bytes / 4 + PAGE));
   CHECK(status_bytes("VmPTE:") < 8 * MIB);
 }
+
+CASE(shared_file) {
+  hold_in(map_writable(MAP_SHARED, scratch_file(PAGE)));
+}
+
+static int shared_memory_object(void) {
+  int file = open("/dev/shm", O_TMPFILE | O_RDWR, 0600);
+  needs(file >= 0 && ftruncate(file, PAGE) == 0, "/dev/shm");
+  return file;
+}
+
+CASE(shared_object_made_read_only) {
+  hold_after(mprotect, PROT_READ, MAP_SHARED, shared_memory_object());
+}
+CASE(shared_object_not_in_page_table) {
+  hold_after(madvise, MADV_DONTNEED, MAP_SHARED, shared_memory_object());
+}
+CASE(paged_out) {
+  hold_after(madvise, MADV_PAGEOUT, MAP_PRIVATE, scratch_file(PAGE));
+}
+
+/* As a compiler of code does that never has a page both writable and executable. */
+CASE(second_view_of_memory_file) {
+  int file = memfd_create("code", 0);
+  CHECK(ftruncate(file, PAGE) == 0);
+  void **writable = map_writable(MAP_SHARED, file),
+       **code = map_with(PROT_READ | PROT_EXEC, MAP_SHARED, file);
+  witnesses_fill(writable);
+  CHECK(munmap(writable, PAGE) == 0);
+  survive_until_unmapped(code);
+}

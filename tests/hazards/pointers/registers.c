@@ -3,6 +3,8 @@
 
 #include <poll.h>
 #include <semaphore.h>
+#include <setjmp.h>
+#include <ucontext.h>
 
 static void *slots[WITNESSES];
 static _Atomic int loaded, released;
@@ -24,6 +26,7 @@ SPINNER(spin_general,
 SPINNER(spin_sse, ".irp n,0,1,2,3,4,5,6,7; movdqu 16*\\n(%%rdi),%%xmm\\n; .endr", "xmm0")
 SPINNER(spin_avx, ".irp n,0,1,2,3; vmovdqu 32*\\n(%%rdi),%%ymm1\\n; .endr", "xmm10")
 SPINNER(spin_avx512, "vmovdqu64 (%%rdi),%%zmm7; vmovdqu64 64(%%rdi),%%zmm31", "xmm7")
+SPINNER(spin_masks, ".irp n,0,1,2,3,4,5,6,7; kmovq 8*\\n(%%rdi),%%k\\n; .endr", "xmm0")
 SPINNER(spin_mmx, ".irp n,0,1,2,3,4,5,6,7; movq 8*\\n(%%rdi),%%mm\\n; .endr", "mm0")
 SPINNER(spin_red_zone,
         ".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15\n"
@@ -65,6 +68,12 @@ CASE(avx) {
 CASE(avx512) {
   needs(__builtin_cpu_supports("avx512f"), "AVX-512");
   survive_in(spin_avx512, WITNESSES);
+}
+
+/* Compilers spill general registers there. */
+CASE(avx512_masks) {
+  needs(__builtin_cpu_supports("avx512bw"), "AVX-512");
+  survive_in(spin_masks, 8);
 }
 
 enum { CALLEE_SAVED = 6 };
@@ -123,4 +132,47 @@ CASE(callee_saved_in_malloc) {
     scrub();
   }
   witnesses_check();
+}
+
+/* The kernel holds the only pointer, to the buffer that it is going to fill. */
+static NOINLINE void read_into_witness(void) {
+  uintptr_t disguised = disguise(witness_new());
+  scrub();
+  loaded = 1;
+  CHECK(read(channel[0], reveal(disguised), WITNESS_BYTES) == 0);
+}
+
+CASE(argument_of_blocked_call) {
+  CHECK(pipe(channel) == 0);
+  pthread_t thread = thread_run(read_into_witness);
+  while (!loaded) sched_yield();
+  witnesses_survive();
+  CHECK(close(channel[1]) == 0);
+  thread_join(thread);
+}
+
+static jmp_buf parked_state, scheduler_state;
+
+/* Leaves the callee-saved registers to setjmp alone, as a compiler may in a function that does not use them.
+ */
+void switch_by_jump(jmp_buf save, jmp_buf resume);
+__asm__(".pushsection .text\nswitch_by_jump:\n"
+        "push %rsi; call _setjmp@PLT; pop %rdi; test %eax,%eax; jz 1f; ret\n"
+        "1: push %rdi; mov $1,%esi; call _longjmp@PLT\n.popsection");
+
+static void park_by_jump(void) {
+  call_holding((long)parked_state, (long)scheduler_state, 0, (void *)switch_by_jump, slots);
+}
+
+/* Coroutines that switch by setjmp, which stores rbp scrambled. */
+CASE(callee_saved_in_jump_buffer) {
+  static ucontext_t coroutine;
+  /* Binding the names later would leave copies of the registers on the stack. */
+  if (!_setjmp(scheduler_state)) _longjmp(scheduler_state, 1);
+  fill_slots(CALLEE_SAVED);
+  CHECK(getcontext(&coroutine) == 0);
+  coroutine.uc_stack = (stack_t){.ss_sp = map_private(MIB), .ss_size = MIB};
+  makecontext(&coroutine, park_by_jump, 0);
+  if (!_setjmp(scheduler_state)) setcontext(&coroutine);
+  witnesses_survive();
 }
