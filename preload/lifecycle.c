@@ -62,6 +62,7 @@ __attribute__((constructor)) static void at_start(void) {
   collector_ensure_started();
   ensure_fork_handlers();
   register_at_exit(at_exit, NULL, NULL);
+  collector_ready();
 }
 
 static _Noreturn void end_process(int status) {

@@ -20,14 +20,15 @@ static void *fail(int error) {
 ALWAYS_INLINE void *allocate_zeroed(size_t count, size_t each_bytes, const void *caller) {
   size_t bytes = 0;
   if (UNLIKELY(__builtin_mul_overflow(count, each_bytes, &bytes))) return fail(ENOMEM);
-  struct bin *bin = cache_ready_bin(thread_caches.for_malloc, bytes);
-  if (UNLIKELY(!bin))
-    return allocator_allocate((struct request){.bytes = bytes, .zero = true, .caller = caller});
-  return memset(bin_pop(bin), 0, size_classes[class_of(bytes)].bytes);
+  if (UNLIKELY(bytes > MAX_SMALL_BYTES))
+    return allocator_allocate(
+        (struct request){.bytes = bytes, .zero = true, .entry = ENTRY_CALLOC, .caller = caller});
+  void *block = allocator_malloc(bytes, caller, ENTRY_CALLOC);
+  return LIKELY(block) ? memset(block, 0, bytes) : NULL;
 }
 
 static void *resize(void *block, size_t bytes, const void *caller) {
-  if (!block) return allocator_malloc(bytes, caller);
+  if (!block) return allocator_malloc(bytes, caller, ENTRY_REALLOC);
   if (LIKELY(bytes)) return allocator_resize(block, bytes, caller);
   allocator_free(block);
   return NULL;
@@ -35,10 +36,11 @@ static void *resize(void *block, size_t bytes, const void *caller) {
 
 /* An alignment that is no power of two is rounded up. */
 static void *allocate_aligned(size_t alignment, size_t bytes, const void *caller) {
-  if (alignment <= GRANULE_BYTES) return allocator_malloc(bytes, caller);
+  if (alignment <= GRANULE_BYTES) return allocator_malloc(bytes, caller, ENTRY_ALIGNED);
   if (alignment > SIZE_MAX / 2 + 1) return fail(EINVAL);
   alignment = bit_at(highest_bit(alignment - 1) + 1);
-  return allocator_allocate((struct request){.bytes = bytes, .alignment = alignment, .caller = caller});
+  return allocator_allocate(
+      (struct request){.bytes = bytes, .alignment = alignment, .entry = ENTRY_ALIGNED, .caller = caller});
 }
 
 static void *allocate_pages(size_t bytes, const void *caller) {
@@ -47,7 +49,7 @@ static void *allocate_pages(size_t bytes, const void *caller) {
 }
 
 EXPORT void *malloc(size_t bytes) {
-  return allocator_malloc(bytes, CALLER);
+  return allocator_malloc(bytes, CALLER, ENTRY_MALLOC);
 }
 
 EXPORT void free(void *block) {
@@ -114,7 +116,7 @@ EXPORT void free_aligned_sized(void *block, size_t alignment, size_t bytes) {
   result libc_##name(__VA_ARGS__)
 
 LIBC_NAME(void *, malloc, size_t bytes) {
-  return allocator_malloc(bytes, CALLER);
+  return allocator_malloc(bytes, CALLER, ENTRY_MALLOC);
 }
 
 LIBC_NAME(void, free, void *block) {

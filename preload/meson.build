@@ -6,6 +6,7 @@ preload_sources = files(
   'deep_binding.c',
   'held_values.c',
   'lifecycle.c',
+  'lsan.c',
   'malloc.c',
   'malloc_info.c',
   'mappings.c',
@@ -16,6 +17,7 @@ preload_sources = files(
   'signals.c',
   'syscall.c',
   'threads.c',
+  'unloading.c',
   'wrapper.c',
   'writing.c',
 )

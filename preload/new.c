@@ -27,11 +27,12 @@ static void *throwing_operator(const char *name) {
 
 void *new_try_aligned(size_t bytes, size_t alignment, const void *caller) {
   if (alignment & (alignment - 1)) return NULL;
-  return allocator_allocate((struct request){.bytes = bytes, .alignment = alignment, .caller = caller});
+  return allocator_allocate(
+      (struct request){.bytes = bytes, .alignment = alignment, .entry = ENTRY_NEW, .caller = caller});
 }
 
 static NOINLINE void *new_slowly(size_t bytes, const void *caller) {
-  void *block = allocator_malloc_slowly(bytes, caller);
+  void *block = allocator_malloc_slowly(bytes, caller, ENTRY_NEW);
   return block ? block : ((void *(*)(size_t))throwing_operator(MANGLED_NEW))(bytes);
 }
 

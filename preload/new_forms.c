@@ -36,7 +36,7 @@ OPERATOR(void *, new_array_aligned, "_Znam" ALIGN, size_t bytes, size_t alignmen
 
 /* These two try the heap at once unless the host has replaced the form under them. */
 static void *new_or_null(bool replaced, const char *name, size_t bytes, const void *tag) {
-  void *block = replaced ? NULL : allocator_malloc(bytes, __builtin_return_address(0));
+  void *block = replaced ? NULL : allocator_malloc(bytes, __builtin_return_address(0), ENTRY_NEW);
   if (block) return block;
   void *(*runtimes)(size_t, const void *) = new_runtime_operator(name);
   if (runtimes) return runtimes(bytes, tag);

@@ -3,6 +3,7 @@
 
 enum lock_rank {
   RANK_CYCLE,   /* the right to run a cycle or to start workers */
+  RANK_STACKS,  /* allocation stacks, and the right to search for leaks */
   RANK_CACHES,  /* the list of thread caches */
   RANK_CENTRAL, /* a central list; several only in address order */
   RANK_PAGES,   /* the page heap */

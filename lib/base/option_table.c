@@ -8,14 +8,13 @@
 #define MOST_PAUSE_GOAL_NS (3600 * SECOND_NS)
 
 /* Each in the order of its enum. */
-static const char *const MODES[] = {"reclaim", "ignore-free", "audit", NULL};
+static const char *const MODES[] = {"reclaim", "ignore-free", "leaks", "audit", NULL};
 static const char *const TRACKERS[] = {"auto", "userfaultfd", "mprotect", "none", NULL};
 static const char *const KERNELS[] = {"auto", "avx512", "avx2", "scalar", NULL};
 static const char *const POINTER_FORMS[] = {"any", "aligned", NULL};
 static const char *const DOUBT_POLICIES[] = {"suspend", "continue", NULL};
 static const char *const TRACES[] = {"gc", "pacer", NULL};
 
-static const char *const PLANNED_MODES[] = {"leaks", NULL};
 static const char *const PLANNED_TRACKERS[] = {"soft-dirty", "barrier", NULL};
 static const char *const NOTHING[] = {"off", "none", NULL};
 
@@ -90,13 +89,36 @@ static bool apply_stats(struct options *options, struct value value) {
   return apply_file(&options->stats_path, storage, value, value_choice(value, NOTHING) >= 0);
 }
 
+static bool apply_profile(struct options *options, struct value value) {
+  static char storage[OPTION_PATH_BYTES];
+  return apply_file(&options->profile_path, storage, value, value_choice(value, NOTHING) >= 0);
+}
+
+static bool apply_dump(struct options *options, struct value value) {
+  static char storage[OPTION_PATH_BYTES];
+  return apply_file(&options->dump_path, storage, value, false);
+}
+
+static bool apply_only_pid(struct options *options, struct value value) {
+  uint64_t pid = 0;
+  if (!value_is(value, "all")) {
+    for (size_t i = 0; i < value.length; i++) {
+      if (value.start[i] < '0' || value.start[i] > '9' || pid > INT32_MAX) return false;
+      pid = pid * 10 + (uint64_t)(value.start[i] - '0');
+    }
+    if (!pid || pid > INT32_MAX) return false;
+  }
+  options->only_pid = (int)pid;
+  return true;
+}
+
 const struct option_spec OPTION_TABLE[] = {
     {.name = "MODE",
      .placeholder = "MODE",
-     .meaning = "reclaim frees at once and collects what leaks; ignore-free leaves everything to the "
-                "collector; audit only counts what reclaim would collect.",
+     .meaning =
+         "reclaim frees at once and collects what leaks; ignore-free leaves everything to the "
+         "collector; leaks reports what leaks and keeps it; audit only counts what reclaim would collect.",
      .choices = MODES,
-     .planned_choices = PLANNED_MODES,
      .apply = apply_mode},
     {.name = "GROWTH_PERCENT",
      .placeholder = "N",
@@ -146,6 +168,25 @@ const struct option_spec OPTION_TABLE[] = {
      .values = "none, or a file name shorter than 4096 bytes",
      .is_file = true,
      .apply = apply_stats},
+    {.name = "PROFILE",
+     .placeholder = "FILE",
+     .meaning =
+         "Where a sampled heap profile goes, at exit and every 10 seconds. %p in the name is the process id.",
+     .values = "none, or a file name shorter than 4096 bytes",
+     .is_file = true,
+     .apply = apply_profile},
+    {.name = "DUMP",
+     .placeholder = "FILE",
+     .meaning = "Where the mode leaks writes what it found. A name that ends in a slash is a folder for many "
+                "processes.",
+     .values = "gleaner.%p.leaks, or another file name shorter than 4096 bytes",
+     .is_file = true,
+     .apply = apply_dump},
+    {.name = "ONLY_PID",
+     .placeholder = "PID",
+     .meaning = "The one process that writes a leak dump or a profile.",
+     .values = "all, or a process id",
+     .apply = apply_only_pid},
     {.name = "STRESS",
      .placeholder = "SIZE",
      .meaning = "For testing: a cycle after each such amount allocated, freed or not. There is no probation, "
@@ -164,7 +205,6 @@ const struct option_spec OPTION_TABLE[] = {
     {.name = "HEAP_HARD_LIMIT"},
     {.name = "CGROUP"},
     {.name = "ROOTS"},
-    {.name = "PROFILE"},
     {.name = "TIMELINE"},
     {.name = NULL},
 };

@@ -3,7 +3,7 @@
 
 #include "base/value.h"
 
-enum mode { MODE_RECLAIM, MODE_IGNORE_FREE, MODE_AUDIT };
+enum mode { MODE_RECLAIM, MODE_IGNORE_FREE, MODE_LEAKS, MODE_AUDIT };
 enum tracker_choice { TRACKER_AUTO, TRACKER_USERFAULTFD, TRACKER_MPROTECT, TRACKER_NONE };
 enum scan_choice { SCAN_AUTO, SCAN_AVX512, SCAN_AVX2, SCAN_SCALAR };
 enum pointer_forms { POINTERS_ANY, POINTERS_ALIGNED };
@@ -24,8 +24,11 @@ struct options {
   unsigned trace;        /* TRACE_ bits */
   uint64_t stress_bytes; /* 0: off */
   bool verify;
-  const char *log_path;   /* NULL: standard error. Valid until this option is next parsed. */
-  const char *stats_path; /* NULL: none. Likewise. */
+  const char *log_path;     /* NULL: standard error. Valid until this option is next parsed. */
+  const char *stats_path;   /* NULL: none. Likewise. */
+  const char *profile_path; /* NULL: none. Likewise. */
+  const char *dump_path;    /* NULL: the default. Likewise. */
+  int only_pid;             /* 0: every process */
 };
 
 struct options options_default(void);

@@ -2,6 +2,7 @@
 #include "collect/allocator.h"
 #include "collect/collector.h"
 #include "collect/dirty.h"
+#include "collect/observer.h"
 #include "collect/scavenge.h"
 #include "collect/schedule.h"
 #include "collect/upkeep.h"
@@ -58,11 +59,11 @@ static void *take(struct request request) {
   class_id size_class = request.alignment > GRANULE_BYTES || request.bytes > MAX_SMALL_BYTES
                             ? class_of_aligned(request.bytes, request.alignment)
                             : class_of(request.bytes);
-  return size_class == CLASS_LARGE ? take_large(request) : take_small(size_class, request.zero);
+  return size_class == CLASS_LARGE || request.own_span ? take_large(request)
+                                                       : take_small(size_class, request.zero);
 }
 
-void *allocator_allocate(struct request request) {
-  collector_ensure_started();
+void *allocator_take(struct request request) {
   collector_enter();
   if (collector.options.stress_bytes && request.bytes < HEAP_LIMIT_BYTES)
     upkeep_stress(max_size(request.bytes, GRANULE_BYTES));
@@ -77,8 +78,17 @@ void *allocator_allocate(struct request request) {
   return block;
 }
 
-void *allocator_malloc_slowly(size_t bytes, const void *caller) {
-  return allocator_allocate((struct request){.bytes = bytes, .caller = caller});
+void *allocator_allocate(struct request request) {
+  collector_ensure_started();
+  return collector.observes_blocks ? observe_allocate(request) : allocator_take(request);
+}
+
+void *allocator_malloc_slowly(size_t bytes, const void *caller, enum dump_entry entry) {
+  if (bytes < thread_caches.until_sample) {
+    thread_caches.until_sample -= bytes;
+    return allocator_take_bytes(bytes, caller);
+  }
+  return allocator_allocate((struct request){.bytes = bytes, .entry = entry, .caller = caller});
 }
 
 bool allocator_trim(void) {

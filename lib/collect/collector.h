@@ -21,6 +21,7 @@ struct collector {
   struct options options;
   const struct scan_kernel *kernel;
   uint64_t start_ns;
+  bool observes_blocks; /* see observer.h */
 
   /* Written only by the thread that runs a cycle. */
   struct pacer pacer;           /* with the world stopped */

@@ -74,6 +74,7 @@ void collector_before_fork(void) {
   collector_enter();
   schedule_lock();
   crew_lock();
+  observe_before_fork();
   heap_lock();
   kernel_held_lock();
   world_lock();
@@ -87,10 +88,11 @@ static bool end_unlocked_fork(void) {
   return true;
 }
 
-static void unlock_after_fork(void) {
+static void unlock_after_fork(bool in_child) {
   world_unlock();
   kernel_held_unlock();
   heap_unlock();
+  observe_after_fork(in_child);
   crew_unlock();
   schedule_unlock();
   collector_leave();
@@ -100,7 +102,7 @@ void collector_after_fork_in_parent(void) {
   if (end_unlocked_fork()) return;
   meta_unlock();
   queue_unlock();
-  unlock_after_fork();
+  unlock_after_fork(false);
 }
 
 void collector_after_fork_in_child(void) {
@@ -120,7 +122,7 @@ void collector_after_fork_in_child(void) {
       .heap_peak_bytes = heap_used_bytes(),
       .inherited_reclaimed_bytes = LOAD_RELAXED(&heap.reclaimed_bytes),
   };
-  unlock_after_fork();
+  unlock_after_fork(true);
 }
 
 /* So that the counters and the trace agree. The wait is bounded, since exit must not hang on our account. */

@@ -8,6 +8,9 @@
 void collector_ensure_started(void);
 const struct options *collector_options(void);
 
+/* From the library's constructor: libc works now. */
+void collector_ready(void);
+
 /* Before the host changes the protection or the mapping of a range that may lie in the heap. Safe in a signal
  * handler. */
 void collector_before_remap(struct range range);

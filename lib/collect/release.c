@@ -2,6 +2,7 @@
 #include "collect/allocator.h"
 #include "collect/collector.h"
 #include "collect/move.h"
+#include "collect/observer.h"
 #include "collect/upkeep.h"
 #include "heap/large.h"
 #include "os/doubt.h"
@@ -83,7 +84,9 @@ void allocator_free_slowly(void *block) {
 size_t allocator_usable_bytes(const void *block) {
   struct span *span = NULL;
   slot_state *state = find_slot(block, &span);
-  return state && LOAD_RELAXED(state) >= SLOT_PROBATION ? span_block_bytes(span) : 0;
+  if (!state || LOAD_RELAXED(state) < SLOT_PROBATION) return 0;
+  return collector.observes_blocks ? observe_usable_bytes(block, span_block_bytes(span))
+                                   : span_block_bytes(span);
 }
 
 static bool resize_in_place(struct span *span, size_t bytes) {
@@ -102,20 +105,13 @@ static bool resize_in_place(struct span *span, size_t bytes) {
 
 static void *allocate_with_room(size_t bytes, size_t roomy_bytes, const void *caller) {
   int saved_errno = errno;
-  void *block = allocator_malloc(roomy_bytes, caller);
+  void *block = allocator_take_bytes(roomy_bytes, caller);
   if (block || roomy_bytes == bytes) return block;
   errno = saved_errno;
-  return allocator_malloc(bytes, caller);
+  return allocator_take_bytes(bytes, caller);
 }
 
-void *allocator_resize(void *block, size_t bytes, const void *caller) {
-  collector_ensure_started();
-  struct span *span = NULL;
-  if (!claim(block, &span)) {
-    refuse("realloc", block);
-    errno = ENOMEM;
-    return NULL;
-  }
+void *allocator_resize_held(void *block, struct span *span, size_t bytes, const void *caller) {
   size_t old_bytes = span_block_bytes(span);
   if (bytes <= old_bytes && 2 * max_size(bytes, GRANULE_BYTES) > old_bytes) return block;
   void *moved = block;
@@ -129,4 +125,16 @@ void *allocator_resize(void *block, size_t bytes, const void *caller) {
   }
   heap_keep_alive(block);
   return moved;
+}
+
+void *allocator_resize(void *block, size_t bytes, const void *caller) {
+  collector_ensure_started();
+  struct span *span = NULL;
+  if (!claim(block, &span)) {
+    refuse("realloc", block);
+    errno = ENOMEM;
+    return NULL;
+  }
+  return collector.observes_blocks ? observe_resize(block, span, bytes, caller)
+                                   : allocator_resize_held(block, span, bytes, caller);
 }

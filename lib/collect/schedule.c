@@ -9,6 +9,7 @@
 
 #include "collect/collector.h"
 #include "collect/crew.h"
+#include "collect/observer.h"
 #include "collect/scavenge.h"
 #include "heap/sweep.h"
 #include "os/clock.h"
@@ -175,7 +176,7 @@ static void notice_bare_fork(void) {
 }
 
 static bool can_collect(void) {
-  if (doubt_reason() || os_confined()) return false;
+  if (doubt_reason() || os_confined() || collector.options.mode == MODE_LEAKS) return false;
   if (os_in_own_process()) return true;
   notice_bare_fork();
   return false;
@@ -231,6 +232,7 @@ void schedule_scavenging(void) {
 void schedule_hold(void) {
   schedule_lock();
   schedule.holds++;
+  observe_workers_allowed(false);
   if (LOAD_RELAXED(&schedule.worker_present)) {
     /* A host that holds again and again must not keep every cycle from ending. */
     uint64_t next_cycle = LOAD_RELAXED(&collector.counters.cycles) + 1;
@@ -250,6 +252,13 @@ void schedule_hold(void) {
 void schedule_allow(void) {
   schedule_lock();
   if (schedule.holds) schedule.holds--;
+  observe_workers_allowed(!schedule.holds);
+  schedule_unlock();
+}
+
+void schedule_announce(void) {
+  schedule_lock();
+  observe_workers_allowed(!schedule.holds);
   schedule_unlock();
 }
 

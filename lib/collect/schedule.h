@@ -26,6 +26,8 @@ void schedule_scavenging(void);
 /* Ends the cycle that is under way, and all workers. Until the matching call no worker starts. */
 void schedule_hold(void);
 void schedule_allow(void);
+/* Tells the observer whether there may be workers. */
+void schedule_announce(void);
 
 /* Held across fork. */
 void schedule_lock(void);

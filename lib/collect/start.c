@@ -1,6 +1,7 @@
 /* Starting up: the first call into gleaner reads the options and lays out the heap. It maps nothing yet. */
 #include "collect/collector.h"
 #include "collect/observer.h"
+#include "collect/schedule.h"
 #include "mark/mark.h"
 #include "os/clock.h"
 #include "os/doubt.h"
@@ -16,15 +17,12 @@ enum { NOT_STARTED, STARTING, STARTED };
 struct collector collector;
 THREAD_LOCAL unsigned collector_depth;
 
-extern void *const loader_stack_end __asm__("__libc_stack_end");
-
 /* Until libc's constructor has run, it is only where the kernel put it: after argc and the arguments. */
 static char *const *find_environment(void) {
   static char *const none[] = {NULL};
   if (getauxval(AT_SECURE)) return none;
   if (environ) return environ;
-  char *const *arguments = (char *const *)loader_stack_end + 1;
-  return arguments + *(const long *)loader_stack_end + 1;
+  return os_first_arguments() + *(const long *)os_first_stack_pointer() + 1;
 }
 
 static void say_nothing(const char *line) {
@@ -55,7 +53,13 @@ static void start(void) {
   const struct options *options = &collector.options;
   os_adopt_process();
   read_options(&collector.options);
-  doubt_init(options->on_doubt);
+  doubt_init(options->on_doubt, options->mode != MODE_LEAKS);
+  if (options->mode == MODE_LEAKS) {
+    /* Nothing is ever reclaimed. */
+    collector.options.growth_percent = GROWTH_OFF;
+    collector.options.stress_bytes = 0;
+    collector.options.tracker = TRACKER_NONE;
+  }
   heap_init();
   heap.poison = options->stress_bytes;
   STORE_RELAXED(&heap.scrub, options->mode == MODE_IGNORE_FREE);
@@ -83,6 +87,14 @@ void collector_ensure_started(void) {
     errno = saved_errno;
   }
   for (unsigned round = 0; LOAD_ACQUIRE(&collector.started) != STARTED;) os_back_off(&round);
+}
+
+void collector_ready(void) {
+  collector_ensure_started();
+  int saved_errno = errno;
+  observe_ready();
+  errno = saved_errno;
+  schedule_announce();
 }
 
 const struct options *collector_options(void) {

@@ -7,7 +7,7 @@
 
 #define NO_CACHE ((struct cache *)&cache_none)
 
-THREAD_LOCAL struct thread_caches thread_caches = {NO_CACHE, NO_CACHE, NULL, false};
+THREAD_LOCAL struct thread_caches thread_caches = {NO_CACHE, NO_CACHE, NO_CACHE, .ended = false};
 
 enum { KEY_ABSENT, KEY_BEING_MADE, KEY_READY };
 static _Atomic unsigned key_state;
@@ -17,7 +17,7 @@ static pthread_key_t key;
 static void end_thread(void *unused) {
   (void)unused;
   struct cache *cache = thread_caches.own;
-  thread_caches = (struct thread_caches){NO_CACHE, NO_CACHE, NULL, true};
+  thread_caches = (struct thread_caches){NO_CACHE, NO_CACHE, NO_CACHE, .ended = true};
   if (!cache) return;
   collector_enter();
   cache_destroy(cache);
@@ -42,7 +42,8 @@ struct cache *thread_cache_ensure(void) {
   const struct options *options = &collector.options;
   bool sees_each_block = options->stress_bytes || options->verify || options->tracker == TRACKER_MPROTECT;
   thread_caches.own = cache;
-  if (!sees_each_block) thread_caches.for_malloc = cache;
+  if (!sees_each_block) thread_caches.for_take = cache;
+  if (!sees_each_block && !collector.observes_blocks) thread_caches.for_malloc = cache;
   if (options->mode != MODE_IGNORE_FREE) thread_caches.for_free = cache;
   arrange_end(cache); /* last, since it may allocate */
   return cache;

@@ -36,6 +36,9 @@ struct heap {
   _Atomic bool ever_altered; /* some span has been flagged as altered */
   _Atomic bool scrub;        /* zero slots before reuse, so that garbage's old pointers keep nothing alive */
 
+  /* Fixed: told, under a central lock, of the end of each block that has a sample. */
+  void (*end_sample)(struct span *span, bool reclaimed);
+
   struct page_heap pages;
 
   /* Bytes that left the central lists, less those that the host gave back. Sweeping does not change it. */

@@ -43,6 +43,7 @@ uint8_t large_free(void *block) {
     state = LOAD_RELAXED(&span->states[0]);
     STORE_RELAXED(&span->states[0], SLOT_FREE);
     SUB_RELAXED(&heap.grown_bytes, span_block_bytes(span));
+    if (span->sample) heap.end_sample(span, false);
     central_remove(central, span);
     span_destroy(span);
   }

@@ -41,6 +41,7 @@ struct span {
   /* The host has changed the protection or the mapping of some of it: never read it directly. Never cleared.
    */
   _Atomic bool altered;
+  uint64_t sample; /* of a large block that is in the profile; its holder's to change */
   __attribute__((aligned(16))) slot_state states[];
 };
 

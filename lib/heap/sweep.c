@@ -127,6 +127,7 @@ static void sweep_span(struct span *span) {
   size_t bytes = span_block_bytes(span);
   if (tally.put_on_probation != tally.taken_off_probation)
     ADD_RELAXED(&heap.probation_bytes, (tally.put_on_probation - tally.taken_off_probation) * bytes);
+  if (tally.freed && span->sample) heap.end_sample(span, true);
   if (tally.freed) ADD_RELAXED(&heap.reclaimed_bytes, tally.freed * bytes);
 }
 

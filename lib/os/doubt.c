@@ -4,15 +4,17 @@
 #include "os/log.h"
 
 static enum on_doubt chosen_policy;
+static bool is_quiet;
 static const char *_Atomic suspended_for;
 
-void doubt_init(enum on_doubt policy) {
-  chosen_policy = policy;
+void doubt_init(enum on_doubt policy, bool reclaims) {
+  chosen_policy = reclaims ? policy : ON_DOUBT_SUSPEND;
+  is_quiet = !reclaims;
 }
 
 static void suspend(const char *reason, const char *remedy) {
   const char *none = NULL;
-  if (atomic_compare_exchange_strong(&suspended_for, &none, reason))
+  if (atomic_compare_exchange_strong(&suspended_for, &none, reason) && !is_quiet)
     log_message("not reclaiming any more: %s. It runs on as with a plain malloc.%s", reason, remedy);
 }
 

@@ -3,7 +3,8 @@
 
 #include "base/options.h"
 
-void doubt_init(enum on_doubt policy);
+/* Where nothing is reclaimed anyway, the reason is only kept, for the report. */
+void doubt_init(enum on_doubt policy, bool reclaims);
 
 /* The reason is a string constant that completes "not reclaiming any more: ". Under ON_DOUBT=continue it is
  * only reported. Safe in a signal handler and with the world stopped. */

@@ -41,7 +41,7 @@ void log_keep_path(char *kept, const char *path) {
 }
 
 /* A reader that has gone, or a file at its size limit, must not kill the host. */
-static long write_all(int descriptor, const struct text *text) {
+long log_write_all(int descriptor, const struct text *text) {
   uint64_t fatal = bit_at(SIGPIPE - 1) | bit_at(SIGXFSZ - 1);
   uint64_t mask = 0;
   OS_SYSCALL(SYS_rt_sigprocmask, SIG_BLOCK, &fatal, &mask, sizeof mask);
@@ -59,21 +59,32 @@ static long write_all(int descriptor, const struct text *text) {
   return error;
 }
 
-NOINLINE long log_write_file(const char *kept, const struct text *text, bool append) {
-  if (os_confined()) return -EPERM;
-  char name[strlen(kept) * 4 + 1]; /* "%p" grows to at most seven digits */
-  struct text expanded = text_in(name, sizeof name);
+void log_expand_path(struct text *name, const char *kept) {
   for (const char *at = kept; *at; at++) {
     bool escape = at[0] == '%' && (at[1] == 'p' || at[1] == '%');
     at += escape;
     if (escape && *at == 'p')
-      text_add(&expanded, "%d", os_pid());
+      text_add(name, "%d", os_pid());
     else
-      text_add_char(&expanded, *at);
+      text_add_char(name, *at);
   }
+}
+
+/* A pipe with no reader is an error, not a wait; one with a reader is waited for. */
+int log_create(const char *name) {
+  int descriptor = os_open(name, O_WRONLY | O_CREAT | O_NONBLOCK | O_TRUNC);
+  if (descriptor >= 0) OS_SYSCALL(SYS_fcntl, descriptor, F_SETFL, 0);
+  return descriptor;
+}
+
+NOINLINE long log_write_file(const char *kept, const struct text *text, bool append) {
+  if (os_confined()) return -EPERM;
+  char name[strlen(kept) * 4 + 1]; /* "%p" grows to at most seven digits */
+  struct text expanded = text_in(name, sizeof name);
+  log_expand_path(&expanded, kept);
   int descriptor = os_open(name, O_WRONLY | O_CREAT | O_NONBLOCK | (append ? O_APPEND : O_TRUNC));
   if (descriptor < 0) return descriptor;
-  long error = write_all(descriptor, text);
+  long error = log_write_all(descriptor, text);
   os_close(&descriptor);
   return error;
 }
@@ -90,7 +101,7 @@ static NOINLINE void report_unwritable_log(long error) {
   struct text line = text_in(bytes, sizeof bytes);
   text_add(&line, "gleaner[%d]: cannot write GLEANER_LOG=%.*s: %s. Messages go to standard error.\n",
            os_pid(), LINE_BYTES / 2, output.path, strerrordesc_np((int)-error));
-  write_all(STDERR_FILENO, &line);
+  log_write_all(STDERR_FILENO, &line);
 }
 
 static void write_line(const struct text *line) {
@@ -99,7 +110,7 @@ static void write_line(const struct text *line) {
     if (!error) return;
     report_unwritable_log(error);
   }
-  write_all(STDERR_FILENO, line);
+  log_write_all(STDERR_FILENO, line);
 }
 
 static void leave_line(const struct text *line) {

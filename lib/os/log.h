@@ -9,6 +9,11 @@ void log_keep_path(char *kept, const char *path);
 /* Writes to a kept file name, in which %p is the process id. Returns 0 or the negated error number. */
 long log_write_file(const char *kept, const struct text *text, bool append);
 
+/* The parts of that, for a file that is written in pieces. */
+void log_expand_path(struct text *name, const char *kept);
+int log_create(const char *name);
+long log_write_all(int descriptor, const struct text *text);
+
 /* NULL is standard error. */
 void log_init(const char *path);
 

@@ -162,3 +162,13 @@ void os_adopt_process(void) {
 bool os_in_own_process(void) {
   return os_pid() == own_pid;
 }
+
+extern void *const loader_stack_end __asm__("__libc_stack_end");
+
+uintptr_t os_first_stack_pointer(void) {
+  return (uintptr_t)loader_stack_end;
+}
+
+char *const *os_first_arguments(void) {
+  return (char *const *)loader_stack_end + 1;
+}

@@ -39,3 +39,8 @@ bool os_on_own_stack(void);
 void os_adopt_process(void);
 /* False in a child of vfork, or of a fork that ran no handlers: workers and other threads are not there. */
 bool os_in_own_process(void);
+
+/* Where the kernel left the first thread's stack pointer, and the arguments that lie there. The environment
+ * follows their NULL. */
+uintptr_t os_first_stack_pointer(void);
+char *const *os_first_arguments(void);

@@ -1,0 +1,26 @@
+/* A plain search for pointers that also tells where each one lies. The verifier and the search for leaks use
+ * it, with the world stopped. It shares no code with the scan kernels. */
+#pragma once
+
+#include "base/options.h"
+#include "os/self.h"
+
+struct search {
+  struct self *self;
+  enum pointer_forms forms;
+  /* Tagged pointers deep into large blocks are dropped: all of them, or only those in noise (NOISE-NOT-DEEP).
+   */
+  bool drops_all_deep;
+  void (*found)(void *context, uintptr_t address, uintptr_t holder);
+  void *context;
+  bool unread; /* some page with data could not be read */
+};
+
+/* Skips what cannot be read. */
+void search_root(struct search *search, struct range range);
+
+/* All or the beginning of a block that the host holds. */
+void search_block(struct search *search, struct range block);
+
+/* For bytes of gleaner's own, which stand for what lies at `origin`. */
+void search_bytes(struct search *search, const void *bytes, size_t count, uintptr_t origin);
