@@ -1,10 +1,13 @@
-/* Wrappers of the calls that start threads and processes. fork itself runs the handlers of lifecycle.c. */
+/* Wrappers of the calls that start and cancel threads, and start processes. fork itself runs the handlers of
+ * lifecycle.c. */
 #include "handlers.h"
 
 #include "collect/host.h"
+#include "os/confine.h"
 #include "os/doubt.h"
 #include "roots/asleep.h"
 #include "roots/signal_stack.h"
+#include "roots/trampolines.h"
 #include "track/fault_signal.h"
 #include "track/protection.h"
 
@@ -56,6 +59,15 @@ static long handle_pthread_create(const struct call *call) {
   int error = (int)call_plain(&adjusted);
   if (error) free(start);
   return error;
+}
+
+/* libc installs its handler at the first call. Left for a stop to find, it would cost every sleeper a signal.
+ */
+static long handle_pthread_cancel(const struct call *call) {
+  asleep_before_cancel((pthread_t)call->arguments[0]);
+  long result = call_plain(call);
+  if (!os_confined()) trampolines_adopt_handler(OS_CANCEL_SIGNAL);
+  return result;
 }
 
 /* Whether the child is a copy that runs on beside its parent, as after fork. */
@@ -131,4 +143,5 @@ WRAPPER(clone, long function, long stack, long flag_word, long argument, long pa
 }
 
 WRAP(pthread_create, "", handle_pthread_create)
+WRAP(pthread_cancel, "", handle_pthread_cancel)
 WRAP(_Fork, "", handle_fork)

@@ -66,12 +66,18 @@ static long call_by_number(const struct call *call) {
                                      words[5]);
 }
 
+static long call_cancellable(const struct call *call, word_function *next) {
+  const long *words = call->arguments;
+  asleep_end_if_cancelled();
+  return next(words[0], words[1], words[2], words[3], words[4], words[5]);
+}
+
 ALWAYS_INLINE long call_unpinned(const struct call *call, bool asleep) {
   word_function *next = wrapped_next(call->wrapped);
   const long *words = call->arguments;
   if (LIKELY(asleep && LOAD_RELAXED(&call->wrapped->next_is_libc))) {
-    if (!call->by_number) return asleep_call((void *)next, words);
-    return asleep_call((void *)call_by_number, (const long[OS_CALL_ARGUMENTS]){(long)call});
+    void *function = call->by_number ? (void *)call_by_number : (void *)call_cancellable;
+    return asleep_call(function, (const long[OS_CALL_ARGUMENTS]){(long)call, (long)next});
   }
   if (call->by_number) return call_by_number(call);
   return next(words[0], words[1], words[2], words[3], words[4], words[5]);

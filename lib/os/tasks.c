@@ -6,6 +6,7 @@
 #include "os/signals.h"
 
 #include <dirent.h>
+#include <pthread.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -101,4 +102,10 @@ long os_task_status(int tid, struct task_status *status) {
   /* Any thread may take the name, but the kernel's also block every signal. */
   if (~(status->blocked | signal_bit(SIGKILL) | signal_bit(SIGSTOP))) status->serves_io_uring = false;
   return error;
+}
+
+/* The kernel names a thread's clock by the complement of its id, above three bits for the kind of clock. */
+int os_libc_tid(void) {
+  clockid_t clock = 0;
+  return pthread_getcpuclockid(pthread_self(), &clock) == 0 ? ~(clock >> 3) : 0;
 }

@@ -22,3 +22,6 @@ struct task_status {
 };
 
 long os_task_status(int tid, struct task_status *status);
+
+/* The id in the descriptor that libc takes for the calling thread's, or 0. Safe in a signal handler. */
+int os_libc_tid(void);

@@ -7,15 +7,20 @@
  * QUIET-STAYS: a thread clears its bit only by a compare-and-swap from a state without THREAD_HELD. So one
  * that is held and quiet runs none of the host's code, and does not end, until it is released.
  * SLEEP-UNDISTURBED: the collector signals no thread that it finds asleep, and a thread that falls asleep
- * with a signal on its way takes the signal before it makes its call. So the call is not interrupted. */
+ * with a signal on its way takes the signal before it makes its call. So the call is not interrupted.
+ * CANCELLED-WAKES: cancellation runs the unwinder, which may allocate, before asleep_call hears of it. The
+ * canceller sets the thread's flag and then looks at its state; the thread sets its state and then looks at
+ * the flag. So it is awake or THREAD_SUSPECT wherever libc acts on the request without a signal. */
 #include "roots/asleep.h"
 
 #include "os/confine.h"
 #include "os/lock.h"
+#include "os/tasks.h"
 #include "os/thread.h"
 
 THREAD_LOCAL unsigned asleep_borrowers;
-static THREAD_LOCAL struct host_thread *own_record;
+static THREAD_LOCAL struct host_thread *_Atomic own_record;
+static THREAD_LOCAL _Atomic bool cancelled;
 
 /* One futex for all who wait, so that one system call wakes them. */
 static struct {
@@ -86,6 +91,34 @@ void asleep_end(void) {
   if (UNLIKELY(!atomic_compare_exchange_strong(&thread->state, &state, 0))) leave(thread, THREAD_ASLEEP);
 }
 
+/* CANCELLED-WAKES */
+void asleep_end_if_cancelled(void) {
+  if (UNLIKELY(atomic_load(&cancelled))) asleep_end();
+}
+
+/* Our thread-local variables lie at the same distance from every thread's descriptor. */
+static void *variable_of(pthread_t thread, void *own_variable) {
+  return (void *)((uintptr_t)own_variable - (uintptr_t)pthread_self() + (uintptr_t)thread);
+}
+
+/* CANCELLED-WAKES */
+void asleep_before_cancel(pthread_t target) {
+  atomic_store((_Atomic bool *)variable_of(target, (void *)&cancelled), true);
+  struct host_thread *thread =
+      atomic_load((struct host_thread * _Atomic *)variable_of(target, (void *)&own_record));
+  uint32_t state = thread ? atomic_load(&thread->state) : 0;
+  while ((state & THREAD_ASLEEP) &&
+         !atomic_compare_exchange_weak(&thread->state, &state, state | THREAD_SUSPECT)) {
+  }
+}
+
+/* The first thread's descriptor has a stale id after a fork that libc did not make. */
+bool asleep_variables_are_own(const struct host_thread *thread) {
+  if (own_record) return own_record == thread;
+  int tid = LOAD_RELAXED(&thread->tid);
+  return tid == os_libc_tid() || tid == os_pid();
+}
+
 struct interrupted_sleep asleep_interrupt(void) {
   struct host_thread *thread = own_record;
   if (!thread || asleep_borrowers) return (struct interrupted_sleep){0};
@@ -97,10 +130,13 @@ struct interrupted_sleep asleep_interrupt(void) {
 
 /* A thread that was about to fall asleep needs its frame back too, in case the handler has slept. */
 void asleep_continue(struct interrupted_sleep sleep) {
-  if (sleep.was_asleep)
+  struct host_thread *thread = own_record;
+  if (sleep.was_asleep) {
     asleep_begin(~sleep.hidden_frame);
-  else if (own_record && !asleep_borrowers)
-    STORE_RELAXED(&own_record->asleep_at, sleep.hidden_frame);
+    asleep_end_if_cancelled();
+  } else if (thread && !asleep_borrowers) {
+    STORE_RELAXED(&thread->asleep_at, sleep.hidden_frame);
+  }
 }
 
 void asleep_park(struct host_thread *thread, const ucontext_t *context) {

@@ -5,6 +5,8 @@
 #include "roots/threads.h"
 #include "roots/world.h"
 
+#include <pthread.h>
+
 /* Calls a function with six integer arguments. Meanwhile the thread counts as stopped, so the function must
  * not allocate, free, move a pointer or call the host. The return waits while the world is stopped, and so
  * does unwinding through this call. Keeps the function's errno. Safe in a signal handler. */
@@ -13,6 +15,15 @@ long asleep_call(void *function, const long arguments[OS_CALL_ARGUMENTS]);
 /* Its two halves. The caller's registers lie at `frame`. Ending does nothing if the thread is not asleep. */
 void asleep_begin(uintptr_t frame);
 void asleep_end(void);
+
+/* The first is for a function of asleep_call's, before it reaches a cancellation point. The second comes
+ * before every pthread_cancel. */
+void asleep_end_if_cancelled(void);
+void asleep_before_cancel(pthread_t target);
+
+/* Given the calling thread's record: false if a bare clone has left it with another's thread-local variables.
+ */
+bool asleep_variables_are_own(const struct host_thread *thread);
 
 /* Reads the frame of asleep_call. Leaves the id zero. */
 struct stopped_thread asleep_describe(uintptr_t frame);

@@ -94,19 +94,19 @@ static long finish(const struct system_call *call, const ucontext_t *context, un
 }
 
 /* Even a sleeper is signalled now and then: see THREAD_SUSPECT. The bound lets a timeout expire some time. */
-static long finish_asleep(const struct system_call *call, const ucontext_t *context) {
+static long finish_despite_stops(const struct system_call *call, const ucontext_t *context, bool asleep) {
   const unsigned handlers_run = calls.handlers_run;
   const long arguments[OS_CALL_ARGUMENTS] = {(long)call, (long)context, handlers_run};
   for (int attempt = 1;; attempt++) {
     unsigned stops = calls.stops;
-    long result = asleep_call((void *)finish, arguments);
+    long result = asleep ? asleep_call((void *)finish, arguments) : finish(call, context, handlers_run);
     if (result != -EINTR || calls.handlers_run != handlers_run || calls.stops == stops ||
         attempt == MOST_ATTEMPTS)
       return result;
   }
 }
 
-void interrupted_call_resume(ucontext_t *context) {
+void interrupted_call_resume(const struct host_thread *thread, ucontext_t *context) {
   struct code_place place = context_place(context);
   calls.stops++;
   if (restarts_on_request(context_restarting_call(context))) calls.restarting = place;
@@ -117,7 +117,7 @@ void interrupted_call_resume(ucontext_t *context) {
     return;
   }
   if (!has_room_for_handlers(context)) return;
-  context_set_result(context, finish_asleep(&call, context));
+  context_set_result(context, finish_despite_stops(&call, context, asleep_variables_are_own(thread)));
   interrupted_after_handler(context);
 }
 

@@ -32,7 +32,7 @@ static void handle(int number, siginfo_t *info, void *context) {
     return;
   }
   asleep_park(info->si_value.sival_ptr, context);
-  interrupted_call_resume(context);
+  interrupted_call_resume(info->si_value.sival_ptr, context);
 }
 
 bool stop_signal_install(void) {

@@ -15,7 +15,7 @@ enum {
   THREAD_PARKED = 1 << 1,  /* inside the handler of the stop signal */
   THREAD_HELD = 1 << 2,    /* the collector forbids it to leave either */
   THREAD_AWAITED = 1 << 3, /* the collector sleeps on the state */
-  THREAD_SUSPECT = 1 << 4, /* THREAD_ASLEEP is not to be believed: a handler may have run unseen */
+  THREAD_SUSPECT = 1 << 4, /* THREAD_ASLEEP is not to be believed: a handler or the unwinder may run unseen */
 };
 
 /* An address in disguise, so that a stale one keeps no block alive. */

@@ -70,18 +70,22 @@ void trampoline_enter(int number, siginfo_t *info, void *context, unsigned index
     ((signal_handler *)handler)(number, info, context);
 }
 
+enum handler_survey trampolines_adopt_handler(int number) {
+  struct os_action action = {0};
+  if (os_signal_action(number, NULL, &action) != 0) return HANDLERS_UNCOVERED;
+  if (!needs_trampoline(action.handler)) return HANDLERS_COVERED;
+  action.handler = trampoline_for(action.handler);
+  bool adopted = is_trampoline(action.handler) && os_signal_action(number, &action, NULL) == 0;
+  return adopted ? HANDLERS_ADOPTED : HANDLERS_UNCOVERED;
+}
+
 enum handler_survey trampolines_adopt_handlers(void) {
   enum handler_survey survey = HANDLERS_COVERED;
-  for (int number = 1; number <= OS_LAST_SIGNAL; number++) {
-    /* The first only unwinds, which asleep_call sees. The handler of the second is the stop signal's. */
-    if (number == OS_CANCEL_SIGNAL || number == OS_SETXID_SIGNAL) continue;
-    struct os_action action = {0};
-    if (os_signal_action(number, NULL, &action) != 0) return HANDLERS_UNCOVERED;
-    if (!needs_trampoline(action.handler)) continue;
-    action.handler = trampoline_for(action.handler);
-    if (!is_trampoline(action.handler) || os_signal_action(number, &action, NULL) != 0)
-      return HANDLERS_UNCOVERED;
-    survey = HANDLERS_ADOPTED;
+  for (int number = 1; number <= OS_LAST_SIGNAL && survey != HANDLERS_UNCOVERED; number++) {
+    /* Its handler is the stop signal's, or libc's, which touches no pointer. */
+    if (number == OS_SETXID_SIGNAL) continue;
+    enum handler_survey found = trampolines_adopt_handler(number);
+    if (found != HANDLERS_COVERED) survey = found;
   }
   return survey;
 }

@@ -17,6 +17,9 @@ enum handler_survey { HANDLERS_COVERED, HANDLERS_ADOPTED, HANDLERS_UNCOVERED };
 /* Puts a trampoline before each handler that was installed past the wrappers. Says whether there was one. */
 enum handler_survey trampolines_adopt_handlers(void);
 
+/* The same for one signal, whose action no other thread may be changing. */
+enum handler_survey trampolines_adopt_handler(int number);
+
 /* Names a handler of gleaner's that needs none. */
 void trampolines_exempt(signal_handler *handler);
 
