@@ -55,6 +55,9 @@ long os_signal_action(int number, const struct os_action *action, struct os_acti
  * blocked, on the alternate stack if there is one. */
 bool os_signal_take_over(int number, signal_handler *handler, struct displaced_action *displaced);
 
+/* Leaves that one as it is. Returns the old mask. */
+uint64_t os_block_signals_except(int number);
+
 /* Returns whether it was blocked. */
 bool os_unblock_signal(int number);
 

@@ -40,6 +40,13 @@ bool os_signal_take_over(int number, signal_handler *handler, struct displaced_a
   return true;
 }
 
+uint64_t os_block_signals_except(int number) {
+  uint64_t set = ~signal_bit(number);
+  uint64_t old = 0;
+  OS_SYSCALL(SYS_rt_sigprocmask, SIG_BLOCK, &set, &old, sizeof set);
+  return old;
+}
+
 bool os_unblock_signal(int number) {
   uint64_t set = signal_bit(number);
   uint64_t old = 0;

@@ -5,12 +5,15 @@
  * and so will the second, since it is no longer clear which of the two a removal means. When orphans have
  * piled up, /proc says which of them the kernel still has.
  *
- * NO-REENTRY: a handler that interrupts the holder of the lock does not take it. What it adds goes to a small
- * array for good, and what it would remove stays. */
+ * NO-HANDLER-INSIDE: the record is changed with the host's signals blocked, since a handler may fork or jump
+ * away. NO-REENTRY: a handler that interrupts a fork, which holds the lock, does not take it. Any other waits
+ * only for a while, since the code under it may hold a lock that the holder needs. What such a handler adds
+ * goes to a small array for good, and what it would remove stays. */
 #include "roots/kernel_held.h"
 
 #include "base/text.h"
 #include "heap/heap.h"
+#include "os/clock.h"
 #include "os/confine.h"
 #include "os/doubt.h"
 #include "os/file.h"
@@ -18,12 +21,14 @@
 #include "os/tasks.h"
 #include "os/thread.h"
 #include "roots/kernel_values.h"
+#include "roots/stop_signal.h"
 #include "roots/value_table.h"
 
 #include <string.h>
 
-enum { SPILL_VALUES = 64, FEWEST_ORPHANS_TO_PRUNE = 1024, ADDRESS_BITS = 47 };
+enum { SPILL_VALUES = 64, FEWEST_ORPHANS_TO_PRUNE = 1024, ADDRESS_BITS = 47, MOST_NAPS = 20 };
 
+#define NAP_NS (100 * MILLISECOND_NS)
 #define TIMER_KEY bit_at(63)
 #define EPOLL_KEY bit_at(62)
 
@@ -34,6 +39,7 @@ static struct {
   struct value_table queued;    /* by value; count: how many signals carry it */
   struct value_table kept;      /* by value */
   size_t orphans_after_pruning;
+  uint64_t holders_mask; /* the signals that were blocked before `enter` */
   /* Read without the lock. */
   _Atomic bool any_by_holder, any_queued;
   _Atomic size_t spilled;
@@ -66,16 +72,41 @@ static void spill(uintptr_t value) {
     doubt_raise("there is no room to record the pointers that this process has given to the kernel");
 }
 
+/* Naps are counted, not time, so that a long stop does not use up the patience. */
+static bool lock_patiently(void) {
+  if (lock_try(&held.lock, RANK_KERNEL)) return true;
+  if (!os_in_own_process()) return false;
+  for (int naps = 0; atomic_exchange(&held.lock.state, LOCK_CONTENDED) != LOCK_FREE;) {
+    if (naps == MOST_NAPS) return false;
+    uint64_t start_ns = os_now_ns();
+    os_futex_wait(&held.lock.state, LOCK_CONTENDED, NAP_NS);
+    naps += os_now_ns() - start_ns >= NAP_NS;
+  }
+  if (GLEANER_CHECKS) lock_note_taken(RANK_KERNEL, false);
+  return true;
+}
+
 /* NO-REENTRY. `value` is what must be kept if the record cannot be changed. A child of a fork that ran no
  * handlers could wait for ever for the lock, and collects nothing. */
 static bool enter(uintptr_t value) {
   if (os_confined()) return false;
-  if (!LOAD_RELAXED(&inside) && (LOAD_RELAXED(&held.lock.state) == LOCK_FREE || os_in_own_process())) {
-    kernel_held_lock();
-    return true;
+  if (!LOAD_RELAXED(&inside)) {
+    /* A stop holds the lock, so it must be able to reach those who wait. */
+    uint64_t mask = os_block_signals_except(STOP_SIGNAL);
+    if (lock_patiently()) {
+      held.holders_mask = mask;
+      return true;
+    }
+    os_restore_signals(mask);
   }
   if (may_be_pointer(value)) spill(value);
   return false;
+}
+
+static void leave(void) {
+  uint64_t mask = held.holders_mask;
+  lock_release(&held.lock, RANK_KERNEL);
+  os_restore_signals(mask);
 }
 
 static struct value_entry *add(struct value_table *table, uint64_t key, uintptr_t value) {
@@ -144,7 +175,7 @@ void kernel_values_put(holder_key holder, uintptr_t value) {
     STORE_RELAXED(&held.any_by_holder, true);
     add(&held.by_holder, holder, value);
   }
-  kernel_held_unlock();
+  leave();
 }
 
 uintptr_t kernel_values_take(holder_key holder) {
@@ -156,14 +187,14 @@ uintptr_t kernel_values_take(holder_key holder) {
     if (entry->flag && entry->value) add_orphan(entry->value);
     value_table_remove(&held.by_holder, entry);
   }
-  kernel_held_unlock();
+  leave();
   return taken;
 }
 
 void kernel_values_keep(uintptr_t value) {
   if (!may_be_pointer(value) || !enter(value)) return;
   add(&held.kept, value, value);
-  kernel_held_unlock();
+  leave();
 }
 
 void kernel_values_signal_queued(uintptr_t value) {
@@ -171,7 +202,7 @@ void kernel_values_signal_queued(uintptr_t value) {
   struct value_entry *entry = add(&held.queued, value, value);
   if (entry && entry->count < UINT32_MAX) entry->count++;
   STORE_RELAXED(&held.any_queued, true);
-  kernel_held_unlock();
+  leave();
 }
 
 void kernel_values_signal_refused(uintptr_t value) {
@@ -179,7 +210,7 @@ void kernel_values_signal_refused(uintptr_t value) {
   struct value_entry *entry = value_table_find(&held.queued, value);
   if (entry && entry->count < UINT32_MAX && --entry->count == 0) value_table_remove(&held.queued, entry);
   STORE_RELAXED(&held.any_queued, held.queued.count > 0);
-  kernel_held_unlock();
+  leave();
 }
 
 void kernel_values_signal_delivered(const siginfo_t *info) {
