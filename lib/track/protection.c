@@ -14,6 +14,7 @@
 #include "track/protection.h"
 
 #include "heap/heap.h"
+#include "os/clock.h"
 #include "os/lock.h"
 #include "os/memory.h"
 #include "os/syscall.h"
@@ -26,6 +27,8 @@
 #define LEAF_BYTES (LEAF_COVERS_BYTES / GUARD_GRANULE_BYTES * sizeof(granule_word))
 /* Faults wait while this much is armed. */
 #define STEP_BYTES (8 * MIB)
+/* For a kernel that is short of memory. A page that stays protected ends the host. */
+#define LIFT_PATIENCE_NS SECOND_NS
 
 enum { ALL_PAGES = 0xffff, KEPT_SHIFT = 16, PINS_SHIFT = 32, RUN_BUDGET = 4096 };
 
@@ -142,6 +145,14 @@ static bool lift_locked(struct range range) {
   return lifted;
 }
 
+static bool lift_patiently(struct range range) {
+  if (lift_locked(range)) return true;
+  uint64_t deadline_ns = os_now_ns() + LIFT_PATIENCE_NS;
+  for (unsigned round = 0; os_now_ns() < deadline_ns; os_back_off(&round))
+    if (lift_locked(range)) return true;
+  return false;
+}
+
 static struct range whole_pages(struct range range) {
   range = range_overlap(range, guard.window);
   if (!range_bytes(range)) return (struct range){0};
@@ -153,7 +164,7 @@ void protection_lift(struct range range) {
   if (find_page(range, true) == range.end) return;
   uint64_t mask = os_block_signals();
   lock_take(guard.lock, RANK_TRACK);
-  lift_locked(range);
+  lift_patiently(range);
   lock_release(guard.lock, RANK_TRACK);
   os_restore_signals(mask);
 }
@@ -229,7 +240,7 @@ bool protection_resolve_fault(uintptr_t address) {
   bool again = false;
   lock_take(guard.lock, RANK_TRACK);
   if (is_armed(address)) {
-    again = lift_locked((struct range){granule, granule + GUARD_GRANULE_BYTES});
+    again = lift_patiently((struct range){granule, granule + GUARD_GRANULE_BYTES});
   } else {
     again = stray.hidden_address != ~address || stray.armings != guard.armings;
     stray.hidden_address = ~address;
