@@ -30,6 +30,10 @@ stress_cases += {
   'blind-verifier-objects': ['verifier-objects', forced, 'VERIFY=1', '--library', preload_blind_library],
 }
 
+# CI runs the suite `checked` again in a build with all internal checks.
+checked = ['userfaultfd-reclaim-paced', 'userfaultfd-ignore-free-verified', 'mprotect-reclaim-verified', 'none-ignore-free-paced']
+
 foreach name, arguments : stress_cases
-  test(name, python, args: [files('stress.py'), arguments], env: test_env, suite: 'stress', timeout: 240)
+  suites = name in checked ? ['stress', 'checked'] : 'stress'
+  test(name, python, args: [files('stress.py'), arguments], env: test_env, suite: suites, timeout: 240)
 endforeach
