@@ -15,6 +15,6 @@ test_env = environment({
   'PYTHONDONTWRITEBYTECODE': '1',
 })
 
-foreach folder : ['unit', 'command', 'structure', 'workloads', 'stress', 'hazards', 'threads', 'faults', 'software', 'fuzz', 'races']
+foreach folder : ['unit', 'command', 'report', 'structure', 'workloads', 'stress', 'hazards', 'threads', 'leaks', 'faults', 'software', 'fuzz', 'races']
   subdir(folder)
 endforeach

@@ -129,9 +129,9 @@ static void complain(const char *line) {
 }
 
 /* The program's children read the variable too, perhaps in another directory. */
-static void anchor_file(const char *variable, const char *path) {
+static void anchor_file(const char *variable, const char *path, char *(*prepare)(const char *pattern)) {
   if (!path) return;
-  char *absolute = output_file_prepare(path);
+  char *absolute = prepare(path);
   command_set_variable(variable, absolute);
   free(absolute);
 }
@@ -150,8 +150,10 @@ char **flags_read_with(const struct subcommand *subcommand, char **arguments, st
   }
   *options = options_default();
   if (!options_read_environment(options, environ, complain)) exit(STATUS_USAGE);
-  anchor_file("GLEANER_LOG", options->log_path);
-  anchor_file("GLEANER_STATS", options->stats_path);
+  anchor_file("GLEANER_LOG", options->log_path, output_file_prepare);
+  anchor_file("GLEANER_STATS", options->stats_path, output_file_prepare);
+  anchor_file("GLEANER_PROFILE", options->profile_path, output_file_prepare);
+  anchor_file("GLEANER_DUMP", options->dump_path, output_file_prepare_or_folder);
   return arguments;
 }
 

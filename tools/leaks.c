@@ -45,6 +45,21 @@ static char **read_number(char **arguments, int least, int most, const char *wha
   return arguments;
 }
 
+/* The library's options know nothing of these flags, and would suggest one of their own or none. */
+static void refuse_mistyped(const char *word) {
+  static const char *const OWN_FLAGS[] = {"--pid", "--exit-code", "--no-children", NULL};
+  if (strncmp(word, "--", 2) != 0) return;
+  struct value flag = {word, strcspn(word, "=")};
+  char unused[OPTION_COMPLAINT_BYTES];
+  struct text complaint = text_in(unused, sizeof unused);
+  if (option_find((struct value){word + 2, flag.length - 2}, OPTION_AS_FLAG, &complaint)) return;
+  const char *meant = report_flags_resembling(word);
+  for (const char *const *each = OWN_FLAGS; *each; each++)
+    if (value_resembles(flag, *each)) meant = *each;
+  if (meant)
+    command_fail(STATUS_USAGE, "%.*s is not an option. Did you mean %s?", (int)flag.length, word, meant);
+}
+
 static char **read_own_flag(void *state, char **arguments) {
   struct leaks_flags *flags = state;
   const char *word = *arguments;
@@ -56,7 +71,10 @@ static char **read_own_flag(void *state, char **arguments) {
   if (is_flag(word, "--only-pid"))
     command_fail(STATUS_USAGE, "leaks sets --only-pid itself. Use --no-children.");
   if (!is_flag(word, "--dump")) flags->run_only_flag = word;
-  if (!is_flag(word, "--no-children")) return NULL;
+  if (!is_flag(word, "--no-children")) {
+    refuse_mistyped(word);
+    return NULL;
+  }
   if (strchr(word, '=')) command_fail(STATUS_USAGE, "--no-children takes no value.");
   flags->no_children = true;
   return arguments + 1;

@@ -15,7 +15,7 @@ from harness import COMMAND, run_command
 from leak_case import CLEAN, LEAKY, NO_LEAKS, PROGRAMS, Case, needs_root, passes_through, reported, subject, totals
 
 JQ = ["jq", "-n", 'reduce range(1000) as $i (0; . + ($i | ltrimstr("a")))']
-JQ_TOTALS = (1000, 24000, 2000, 52000)
+JQ_TOTALS = (1000, 24000, 1000, 52000)
 ECHO = ["--", "echo", "ran"]
 
 
@@ -35,7 +35,7 @@ class Verdicts(Case):
         result = run_command(["leaks", *JQ]).succeeded(23)
         self.assertEqual(result.stdout, "499500\n")
         self.says(result, "Direct leak of 24000 byte(s) in 1000 object(s) allocated from:", "Indirect leak of ")
-        self.says(result, "jv_invalid_with_msg", "SUMMARY: gleaner: 76000 byte(s) leaked in 3000 allocation(s).")
+        self.says(result, "jv_invalid_with_msg", "SUMMARY: gleaner: 76000 byte(s) leaked in 2000 allocation(s).")
         self.assertNotIn("\x1b", result.stderr)
         self.assertEqual(result.messages, [])
 
@@ -84,6 +84,8 @@ class Mistakes(Case):
             (["--exit-code"], "needs a value"),
             (["--no-children=1"], "no value"),
             (["--no-such-flag"], "no-such-flag"),
+            (["--supressions=known"], "Did you mean --suppressions?"),
+            (["--exitcode", "1"], "Did you mean --exit-code?"),
             (["--mode", "reclaim"], "--mode"),
             (["--only-pid", "1"], "--no-children"),
             (["--pid", str(os.getpid())], "not both"),

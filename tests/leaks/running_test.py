@@ -73,7 +73,7 @@ class Asking(Service):
             ("make_buffer", "hold_buffer"),
         ):
             [site] = [site for site in sites if passes_through(site, function)]
-            self.assertIn(root, json.dumps(site["chain"]["root"]))
+            self.assertIn(root, site["chain"]["description"])
         self.assertEqual([link["bytes"] for link in sites[0]["chain"]["links"]], [16, 5000])
 
     def test_what_grew(self) -> None:
