@@ -6,12 +6,17 @@ endif
 
 fuzz_flags = ['-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all']
 
+command_source = files('../../tools/command.c')
+
 foreach name, target : {
   'options': {'sources': base_sources, 'runs': '20000'},
   'maps': {'sources': files('../../lib/os/maps_parse.c'), 'runs': '100000'},
+  'dump': {'sources': report_core_sources + command_source, 'dependencies': report_dep, 'runs': '5000'},
+  'suppressions': {'sources': suppression_sources + command_source, 'dependencies': report_dep, 'runs': '20000'},
 }
   program = executable(name + '_fuzz', name + '_fuzz.c', target['sources'],
     c_args: fuzz_flags,
+    dependencies: target.get('dependencies', []),
     include_directories: lib_include,
     link_args: fuzz_flags,
   )

@@ -8,10 +8,10 @@ page_config.set_quoted('PAGE_BEFORE_DATA', page[0])
 page_config.set_quoted('PAGE_AFTER_DATA', page[1])
 configure_file(output: 'page.h', configuration: page_config)
 
-# From a dump to each format. The fuzz targets are built from these too.
-report_core_sources = files(
+# The first two lists are also those of the fuzz targets.
+suppression_sources = files('array.c', 'printable.c', 'suppressions.c')
+report_core_sources = suppression_sources + files(
   'analysis.c',
-  'array.c',
   'dump_file.c',
   'dump_parse.c',
   'family.c',
@@ -19,11 +19,9 @@ report_core_sources = files(
   'leak_graph.c',
   'module_files.c',
   'numbering.c',
-  'printable.c',
   'ranges.c',
   'rule_book.c',
   'source_lines.c',
-  'suppressions.c',
   'symbol_table.c',
   'symbols.c',
   'traces.c',

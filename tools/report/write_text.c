@@ -29,8 +29,8 @@ static void print_trace(const struct page *page, const struct trace *trace) {
     for (size_t f = 0; f < call->location->frame_count; f++) {
       const struct frame *frame = &call->location->frames[f];
       char *whereabouts = frame_whereabouts(call->location, frame);
-      fprintf(page->stream, "    #%zu 0x%" PRIx64 " %s%s%s%s\n", number++, call->address,
-              frame->function ? "in " : "", frame->function ? frame->function : "", *whereabouts ? " " : "",
+      fprintf(page->stream, "    #%zu 0x%" PRIx64 "%s%s%s%s\n", number++, call->address,
+              frame->function ? " in " : "", frame->function ? frame->function : "", *whereabouts ? " " : "",
               whereabouts);
       free(whereabouts);
     }
