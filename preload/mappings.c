@@ -2,6 +2,8 @@
 #include "handlers.h"
 
 #include "collect/host.h"
+#include "os/confine.h"
+#include "os/remap.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -25,14 +27,22 @@ long handle_mmap(const struct call *call) {
 }
 
 /* A watched mapping does not merge with an extension of it, and mremap refuses a range that spans two. They
- * merge when the cycle ends. */
+ * merge when the cycle ends, unless the extension has been written to meanwhile. */
 long handle_mremap(const struct call *call) {
   if (call->arguments[3] & MREMAP_FIXED) announce(call->arguments[4], call->arguments[2]);
   int saved_errno = errno;
   long result = handle_remap(call);
   if (result != -1 || errno != EFAULT) return result;
+  collector_hold_workers();
+  result = call_plain(call);
+  if (result == -1) result = -errno;
+  const long *words = call->arguments;
+  if (result == -EFAULT && !os_confined())
+    result = os_remap_pieces((uintptr_t)words[0], (size_t)words[1], (size_t)words[2], (int)words[3],
+                             (uintptr_t)words[4]);
+  collector_allow_workers();
   errno = saved_errno;
-  return handle_without_workers(call);
+  return call_result(result);
 }
 
 /* Advice that leaves memory readable, in a child too, and that the block's next owner can live with. */

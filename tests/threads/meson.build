@@ -1,7 +1,17 @@
 # The wrappers of libc and the stop signal, in preloaded programs. They are written and run like the hazards.
 
 wrapper_cases = executable('wrapper_cases',
-  files('lookups.c', 'processes.c', 'resumed_calls.c', 'seeming_asleep.c', 'signal_stacks.c', 'trampolines.c'),
+  files(
+    'forks.c',
+    'held_values.c',
+    'lookups.c',
+    'processes.c',
+    'remaps.c',
+    'resumed_calls.c',
+    'seeming_asleep.c',
+    'signal_stacks.c',
+    'trampolines.c',
+  ),
   dependencies: hazard_dep,
 )
 test('wrappers', python, args: [files('../hazards/run_cases.py'), wrapper_cases], env: test_env, suite: 'threads',

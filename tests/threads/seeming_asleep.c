@@ -130,14 +130,14 @@ static _Atomic bool bare_thread_stopped;
 /* Its number is loaded where the stop signal's handler can see it, so the call is resumed. */
 static int sleep_without_libc(void *channel) {
   struct pollfd readable = {.fd = *(int *)channel, .events = POLLIN};
-  long result = 0;
-  do {
+  for (;;) {
+    long result = 0;
     __asm__ volatile("mov %1,%%eax; syscall"
                      : "=&a"(result)
                      : "i"(SYS_poll), "D"(&readable), "S"(1L), "d"(-1L)
                      : "rcx", "r11", "memory");
-  } while (result != 1);
-  return 0;
+    if (result == 1) return 0;
+  }
 }
 
 /* The new thread has this one's thread-local variables, and no wrapper has seen it start. */
