@@ -3,9 +3,44 @@
  *
  * Only functions that neither allocate nor call the host belong here. That rules out stdio, and pthread_join,
  * which frees; a thread in those is signalled and its call resumed. */
-#include "wrapper.h"
+#include "handlers.h"
+
+#include "heap/heap.h"
+#include "os/cpu.h"
+#include "os/memory.h"
 
 #include <pthread.h>
+#include <sys/uio.h>
+
+enum { SECTOR_BYTES = 512 };
+
+/* Under O_DIRECT a device writes to pages that were pinned when the call began, so a tracker that has armed
+ * them since sees no fault. Such a read asks for whole sectors, but its buffer need not be aligned to one. */
+static void rewrite_if_direct(struct iovec buffer, size_t bytes_read) {
+  uintptr_t start = (uintptr_t)buffer.iov_base;
+  if (!bytes_read || buffer.iov_len % SECTOR_BYTES) return;
+  os_prefault((struct range){align_down(start, OS_PAGE_BYTES), align_up(start + bytes_read, OS_PAGE_BYTES)});
+}
+
+long handle_read(const struct call *call) {
+  long result = call_blocking(call);
+  if (UNLIKELY(atomic_load(&heap.marking)) && result > 0)
+    rewrite_if_direct((struct iovec){(void *)call->arguments[1], (size_t)call->arguments[2]}, (size_t)result);
+  return result;
+}
+
+long handle_read_vectors(const struct call *call) {
+  long result = call_blocking(call);
+  if (LIKELY(!atomic_load(&heap.marking)) || result <= 0) return result;
+  const struct iovec *vectors = (const struct iovec *)call->arguments[1];
+  size_t left = (size_t)result;
+  for (int i = 0; left && i < (int)call->arguments[2]; i++) {
+    size_t bytes_read = min_size(left, vectors[i].iov_len);
+    rewrite_if_direct(vectors[i], bytes_read);
+    left -= bytes_read;
+  }
+  return result;
+}
 
 /* Sleeps. */
 WRAP_BLOCKING(sleep, "")
@@ -30,19 +65,19 @@ WRAP_BLOCKING(epoll_pwait, "-a--S")
 WRAP_BLOCKING(epoll_pwait2, "-a--S")
 
 /* Input and output. */
-WRAP_BLOCKING(read, "-b")
-WRAP_BLOCKING(__read, "-b")
-WRAP_BLOCKING(__read_chk, "-b")
-WRAP_BLOCKING(pread, "-b")
-WRAP_BLOCKING(pread64, "-b")
-WRAP_BLOCKING(__pread64, "-b")
-WRAP_BLOCKING(__pread_chk, "-b")
-WRAP_BLOCKING(__pread64_chk, "-b")
-WRAP_BLOCKING(readv, "-v")
-WRAP_BLOCKING(preadv, "-v")
-WRAP_BLOCKING(preadv64, "-v")
-WRAP_BLOCKING(preadv2, "-v")
-WRAP_BLOCKING(preadv64v2, "-v")
+WRAP(read, "-b", handle_read)
+WRAP(__read, "-b", handle_read)
+WRAP(__read_chk, "-b", handle_read)
+WRAP(pread, "-b", handle_read)
+WRAP(pread64, "-b", handle_read)
+WRAP(__pread64, "-b", handle_read)
+WRAP(__pread_chk, "-b", handle_read)
+WRAP(__pread64_chk, "-b", handle_read)
+WRAP(readv, "-v", handle_read_vectors)
+WRAP(preadv, "-v", handle_read_vectors)
+WRAP(preadv64, "-v", handle_read_vectors)
+WRAP(preadv2, "-v", handle_read_vectors)
+WRAP(preadv64v2, "-v", handle_read_vectors)
 WRAP_BLOCKING(write, "")
 WRAP_BLOCKING(__write, "")
 WRAP_BLOCKING(writev, "")

@@ -3,6 +3,10 @@
 
 #include "wrapper.h"
 
+/* blocking.c */
+long handle_read(const struct call *call);
+long handle_read_vectors(const struct call *call);
+
 /* held_values.c */
 long handle_epoll_ctl(const struct call *call);
 long handle_timer_create(const struct call *call);
