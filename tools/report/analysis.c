@@ -229,12 +229,7 @@ void findings_analyse(struct findings *findings) {
   ARRAY_SORT(findings->dumps, compare_processes);
   if (!findings->dumps.count && !findings->gaps.count)
     findings_add_gap(findings, 0, "no process wrote a dump");
-  if (findings->dumps.count) {
-    const struct dump *first = findings->dumps.items[0];
-    findings->kind = first->kind;
-    /* pprof takes the first module for the program. */
-    if (first->modules.count) symbols_module(&findings->symbols, &first->modules.items[0]);
-  }
+  if (findings->dumps.count) findings->kind = findings->dumps.items[0]->kind;
 
   const struct dump *compared = choose_compared(findings);
   struct rule_book book = {0};

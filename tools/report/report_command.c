@@ -114,7 +114,7 @@ const struct subcommand REPORT_SUBCOMMAND = {
     .description = "Reads what the library wrote in the mode leaks, or with --profile, and names the\n"
                    "functions in it from the binaries on this machine. A FILE may be a folder of\n"
                    "dumps, or - for standard input.\n\n"
-                   "The exit status is 0 whether or not there are leaks, and 2 if a FILE is of no use.\n",
+                   "The exit status is 0, leaks or not, and 2 if a FILE is of no use.\n",
     .print_help = print_help,
     .main = report_main,
 };

@@ -33,7 +33,7 @@ static const struct {
     [FLAG_OUTPUT] = {"--output", "FILE", "a file, or - for standard output",
                      "Where the report goes. - is standard output."},
     [FLAG_SUPPRESSIONS] = {"--suppressions", "FILE", "a file of leak:PATTERN lines",
-                           "Leaks to leave out, as LeakSanitizer's leak:PATTERN lines. May be repeated."},
+                           "Leaks to leave out, as LeakSanitizer's leak:PATTERN lines. Repeatable."},
     [FLAG_REACHABLE] = {"--reachable", NULL, NULL,
                         "Also show what is still reachable, and what holds the biggest sites."},
     [FLAG_SINCE] = {"--since", "DUMP", "an earlier dump",

@@ -20,24 +20,18 @@ static uint32_t number_of(struct numbering *numbering, char *key) {
   return number;
 }
 
-struct module *symbols_module(struct symbols *symbols, const struct dump_module *loaded) {
-  uint32_t number = number_of(&symbols->module_keys, command_format("%s %s", loaded->build_id, loaded->path));
-  if (number == symbols->modules.count) {
-    struct module *module = ARRAY_NEW(struct module, 1);
-    *module = (struct module){.number = number,
-                              .path = printable(loaded->path),
-                              .build_id = printable(loaded->build_id),
-                              .end = loaded->end - loaded->bias};
-    ARRAY_ADD(symbols->modules, module);
-  }
-  return symbols->modules.items[number];
-}
-
-static struct module *open_module(struct symbols *symbols, const struct dump *dump, struct dump_place place) {
+static const struct module *open_module(struct symbols *symbols, const struct dump *dump,
+                                        struct dump_place place) {
   const struct dump_module *loaded = &dump->modules.items[place.module - 1];
-  struct module *module = symbols_module(symbols, loaded);
-  if (module->opened) return module;
-  module->opened = true;
+  uint32_t number = number_of(&symbols->module_keys, command_format("%s %s", loaded->build_id, loaded->path));
+  if (number < symbols->modules.count) return symbols->modules.items[number];
+
+  struct module *module = ARRAY_NEW(struct module, 1);
+  *module = (struct module){.number = number,
+                            .path = printable(loaded->path),
+                            .build_id = printable(loaded->build_id),
+                            .end = loaded->end - loaded->bias};
+  ARRAY_ADD(symbols->modules, module);
   module->files = module_files_open(loaded->path, loaded->build_id, dump->time_ms, symbols->debug_directory);
   symbol_table_read(&module->table, module->files.binary, module->files.debug);
   module->lines = source_lines_open(module->files.debug);

@@ -11,7 +11,7 @@ struct module {
   uint32_t number;
   char *path, *build_id;
   uint64_t end; /* as an offset */
-  bool opened;
+
   struct module_files files;
   struct symbol_table table;
   struct source_lines *lines;
@@ -39,9 +39,6 @@ struct symbols {
   ARRAY_OF(struct module *) modules;
   ARRAY_OF(struct location *) locations;
 };
-
-/* Opens nothing yet. */
-struct module *symbols_module(struct symbols *symbols, const struct dump_module *loaded);
 
 const struct location *symbols_locate(struct symbols *symbols, const struct dump *dump,
                                       struct dump_place place);

@@ -35,7 +35,9 @@ static void print_trace(const struct page *page, const struct trace *trace) {
       free(whereabouts);
     }
   }
-  if (trace->cut_short) fputs("    (outer frames were not recorded)\n", page->stream);
+  if (trace->cut_short)
+    fprintf(page->stream, "    (%s were not recorded)\n",
+            trace->call_count > 1 ? "outer frames" : "its callers");
 }
 
 static void print_chain(const struct page *page, const struct chain *chain) {
