@@ -26,7 +26,7 @@ struct collector {
   /* Written only by the thread that runs a cycle. */
   struct pacer pacer;           /* with the world stopped */
   _Atomic size_t live_offset;   /* the heap's grown_bytes less the live bytes */
-  _Atomic size_t trigger_bytes; /* of live bytes, at which a cycle is due */
+  _Atomic size_t trigger_bytes; /* of live bytes, at which a cycle is due; others may lower it */
   _Atomic uint64_t last_cycle_ns;
 
   CACHE_ALIGNED struct counters counters;

@@ -13,6 +13,7 @@
 #include "mark/verify.h"
 #include "os/clock.h"
 #include "os/doubt.h"
+#include "os/memory.h"
 
 enum { MOST_FAILURES_IN_A_ROW = 16 };
 
@@ -85,6 +86,9 @@ static void measure(struct cycle_record *record, size_t root_bytes) {
   /* Blocks that were marked and then freed are not live. */
   outcome->marked_bytes = min_size(tally.marked_bytes, heap_used_bytes());
   outcome->root_bytes = root_bytes;
+  /* The heap never gives address space back. Probation takes as much again, and the host needs the rest. */
+  size_t limit_bytes = os_address_limit_bytes();
+  outcome->ceiling_bytes = limit_bytes == SIZE_MAX ? 0 : limit_bytes / 4;
   outcome->work_bytes = tally.work_bytes;
   outcome->grown_bytes = saturating_sub(record->end_bytes, record->start_bytes);
   outcome->assist_share = (double)record->assist_cpu_ns / all_cpus_ns;

@@ -17,6 +17,11 @@ double pacer_cost(const struct pacer *pacer) {
   return highest;
 }
 
+size_t pacer_highest_goal_bytes(const struct pacer *pacer, size_t live_bytes) {
+  return pacer->ceiling_bytes ? max_size(pacer->ceiling_bytes, live_bytes + live_bytes / 8 + MIB)
+                              : NEVER_BYTES;
+}
+
 static void plan(struct pacer *pacer) {
   if (pacer->growth_percent == GROWTH_OFF) {
     pacer->goal_bytes = pacer->trigger_bytes = NEVER_BYTES;
@@ -27,6 +32,7 @@ static void plan(struct pacer *pacer) {
   size_t marked = pacer->marked_bytes;
   size_t room = to_bytes((double)(marked + pacer->root_bytes) * (double)pacer->growth_percent / 100);
   pacer->goal_bytes = max_size(marked + max_size(room, least_room_bytes), PACER_LEAST_GOAL_BYTES);
+  pacer->goal_bytes = min_size(pacer->goal_bytes, pacer_highest_goal_bytes(pacer, marked));
   room = pacer->goal_bytes - marked;
 
   /* Until a concurrent cycle has been measured, start as early as allowed. */
@@ -54,6 +60,7 @@ void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome) {
   }
   pacer->marked_bytes = outcome.marked_bytes;
   pacer->root_bytes = outcome.root_bytes;
+  pacer->ceiling_bytes = outcome.ceiling_bytes;
   pacer->work_bytes = outcome.work_bytes;
   plan(pacer);
 }

@@ -13,14 +13,16 @@
 struct pacer {
   uint64_t growth_percent;
   size_t marked_bytes, root_bytes, work_bytes; /* of the last cycle */
-  size_t goal_bytes;                           /* where the next should end */
-  size_t trigger_bytes;                        /* and where it should start, if it is concurrent */
-  double recent_costs[5];                      /* bytes allocated for each byte scanned, on equal CPU time */
+  size_t ceiling_bytes;   /* that the goal stays under while the live data allows; 0 for none */
+  size_t goal_bytes;      /* where the next should end */
+  size_t trigger_bytes;   /* and where it should start, if it is concurrent */
+  double recent_costs[5]; /* bytes allocated for each byte scanned, on equal CPU time */
   size_t next_cost;
 };
 
 struct pacer_outcome {
   size_t marked_bytes, root_bytes, work_bytes;
+  size_t ceiling_bytes;
   bool concurrent;
   /* Of a concurrent cycle: the growth meanwhile, and shares of all the CPUs' time. */
   size_t grown_bytes;
@@ -33,6 +35,9 @@ struct pacer_progress {
 
 struct pacer pacer_for(uint64_t growth_percent);
 void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome);
+
+/* The highest goal that the ceiling allows with so much live. */
+size_t pacer_highest_goal_bytes(const struct pacer *pacer, size_t live_bytes);
 
 /* The size that the heap is held to when a cycle turns out to have more work than the last. */
 size_t pacer_hard_goal_bytes(const struct pacer *pacer);

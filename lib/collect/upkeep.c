@@ -68,6 +68,12 @@ void upkeep_after_taking(size_t bytes) {
 }
 
 void upkeep_after_giving(void) {
+  /* A goal that lies above the ceiling for the sake of live data comes down when that is freed. */
+  if (UNLIKELY(collector.pacer.ceiling_bytes) && collector.options.growth_percent != GROWTH_OFF) {
+    size_t highest_bytes = pacer_highest_goal_bytes(&collector.pacer, collector_live_bytes());
+    if (highest_bytes < LOAD_RELAXED(&collector.trigger_bytes))
+      STORE_RELAXED(&collector.trigger_bytes, highest_bytes);
+  }
   if (scavenge_needs_worker() && collector_depth == 1) schedule_scavenging();
 }
 

@@ -10,6 +10,7 @@
 #include <dlfcn.h>
 #include <link.h>
 #include <string.h>
+#include <sys/auxv.h>
 
 _Atomic uint32_t modules_era;
 
@@ -93,7 +94,7 @@ static const char *find_path(const struct link_map *map, uintptr_t start) {
   return path;
 }
 
-void modules_note(uintptr_t address) {
+static void note(uintptr_t address) {
   struct dl_find_object object;
   uint32_t era = LOAD_RELAXED(&modules_era);
   if (modules_find(address, era) || _dl_find_object((void *)address, &object) != 0) return;
@@ -112,6 +113,12 @@ void modules_note(uintptr_t address) {
   memcpy(module->path, path, path_bytes);
   read_build_id(module);
   modules.items[modules.count++] = module;
+}
+
+void modules_note(uintptr_t address) {
+  /* The program comes first. */
+  if (!modules.count) note(getauxval(AT_ENTRY));
+  note(address);
 }
 
 void modules_find_unloaded(range_visitor *visit, void *context) {

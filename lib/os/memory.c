@@ -8,6 +8,7 @@
 
 #include <sys/mman.h>
 
+#include <sys/resource.h>
 #include <sys/uio.h>
 
 _Atomic bool os_confined_flag;
@@ -104,6 +105,14 @@ long os_copy_safely(int tid, void *to, struct range from) {
   struct iovec local = {to, range_bytes(from)};
   struct iovec remote = {(void *)from.start, range_bytes(from)};
   return OS_SYSCALL(SYS_process_vm_readv, tid, &local, 1, &remote, 1);
+}
+
+size_t os_address_limit_bytes(void) {
+  struct rlimit space = {RLIM_INFINITY, RLIM_INFINITY};
+  struct rlimit data = space;
+  OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_AS, NULL, &space);
+  OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_DATA, NULL, &data);
+  return min_size(space.rlim_cur, data.rlim_cur);
 }
 
 /* The clock and the stack's address are random enough to place a heap, and cost no system call. */

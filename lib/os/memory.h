@@ -36,4 +36,7 @@ bool os_visit_touched(struct range range, range_visitor *visit, void *context);
  * number if there are none. `tid` is the caller's. */
 long os_copy_safely(int tid, void *to, struct range from);
 
+/* The tighter of the limits on address space and on data; SIZE_MAX if there is none. */
+size_t os_address_limit_bytes(void);
+
 uint64_t os_random(void);

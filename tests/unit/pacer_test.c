@@ -132,6 +132,16 @@ static void the_goal_counts_the_roots(void **state) {
   assert_int_equal(after(100, (struct pacer_outcome){.marked_bytes = KIB}).goal_bytes, 4 * MIB);
 }
 
+static void a_ceiling_holds_the_goal_down_but_leaves_room(void **state) {
+  (void)state;
+  assert_int_equal(
+      after(100, (struct pacer_outcome){.marked_bytes = 40 * MIB, .ceiling_bytes = 64 * MIB}).goal_bytes,
+      64 * MIB);
+  assert_int_equal(
+      after(100, (struct pacer_outcome){.marked_bytes = 80 * MIB, .ceiling_bytes = 64 * MIB}).goal_bytes,
+      91 * MIB);
+}
+
 static void the_trigger_leaves_the_runway_within_bounds(void **state) {
   (void)state;
   const size_t grown[] = {0, 10 * MIB, 90 * MIB};
@@ -165,6 +175,7 @@ int main(void) {
       cmocka_unit_test(without_assists_it_does_not),
       cmocka_unit_test(a_steady_host_ends_up_not_assisting),
       cmocka_unit_test(the_goal_counts_the_roots),
+      cmocka_unit_test(a_ceiling_holds_the_goal_down_but_leaves_room),
       cmocka_unit_test(the_trigger_leaves_the_runway_within_bounds),
       cmocka_unit_test(workers_take_a_quarter_or_what_is_idle),
       cmocka_unit_test(an_idle_cycle_is_due_after_two_minutes),
