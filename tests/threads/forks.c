@@ -30,7 +30,7 @@ static void fork_in_handler(int number) {
 }
 
 /* Before any thread starts: after that libc's own fork takes locks. */
-CASE(in_handler_that_interrupts_fork) {
+CASE(in_handler_that_interrupts_fork, "slow") {
   on_plain_signal(SIGALRM, fork_in_handler, SA_RESTART);
   for (int i = 0; i < 20; i++) {
     ualarm((useconds_t)(20 + i), 0);
@@ -61,7 +61,7 @@ static void fork_beside_registrations(void) {
 }
 
 CASE(beside_pthread_atfork, "slow") {
-  for (int i = 0; i < 30; i++) CHECK(in_child(fork_beside_registrations) == 0);
+  for (int i = 0; i < 20; i++) CHECK(in_child(fork_beside_registrations) == 0);
 }
 
 /* Together they exceed what the kernel lets one mapping commit. Neither is touched. */

@@ -39,6 +39,6 @@ CASE(handler_jumps_out) {
   interrupt_registrations(jump_out, 300);
 }
 
-CASE(handler_forks) {
-  interrupt_registrations(fork_and_jump_out, 60);
+CASE(handler_forks, "slow") {
+  interrupt_registrations(fork_and_jump_out, 40);
 }

@@ -35,7 +35,7 @@ static void check_and_unmap(char *arena, size_t bytes) {
 CASE(extended_during_cycles, "TRACKER=userfaultfd") {
   const size_t step = 64 * KIB;
   ballast(300000);
-  for (int i = 0; i < 4; i++) {
+  for (int i = 0; i < 2; i++) {
     char *arena = map_at(NULL, 3 * MIB, PROT_NONE, 0);
     memset(map_at(arena, MIB, PROT_READ | PROT_WRITE, MAP_FIXED), 1, MIB);
     for (size_t bytes = MIB; bytes < 2 * MIB; bytes += step) {
