@@ -40,8 +40,9 @@ static int leak_beside_list(long live_mib, long leaked_mib) {
   long count = 0;
   while (count < live_mib * CELLS_PER_MIB) head = cell_new((uintptr_t)head, count++);
   leak(leaked_mib);
+  /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the list is left to the collector. */
   for (; head && head->number == count - 1; head = (struct cell *)head->link) count--;
-  return count == 0; /* NOLINT(clang-analyzer-unix.Malloc): the list is left to the collector */
+  return count == 0;
 }
 
 static int leak_beside_xor_list(long leaked_mib) {
