@@ -102,6 +102,7 @@ core_sources = files(
   'observe/observer.c',
   'observe/profile.c',
   'observe/recorder.c',
+  'observe/root_regions.c',
   'observe/rules.c',
   'observe/sampler.c',
   'observe/stacks.c',

@@ -83,6 +83,6 @@ __asm__(".text\n"
         "  decl %fs:(%rsi)\n"
         "1:\n"
         "  mov %rax, %rdi\n"
-        "  jmp call_result\n"
+        "  jmp spawning_after_vfork\n"
         "  .cfi_endproc\n"
         ".size vfork, . - vfork\n");

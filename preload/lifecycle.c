@@ -1,6 +1,7 @@
 /* The process's start, forks and end. */
 #include "collect/host.h"
 #include "os/syscall.h"
+#include "spawning.h"
 
 #include <dlfcn.h>
 #include <stdlib.h>
@@ -66,6 +67,7 @@ __attribute__((constructor)) static void at_start(void) {
 }
 
 static _Noreturn void end_process(int status) {
+  spawning_exited = true;
   collector_at_exit();
   for (;;) OS_SYSCALL(SYS_exit_group, status);
 }

@@ -1,6 +1,7 @@
 /* LeakSanitizer's interface, for programs that already call it. Outside the mode `leaks` it does nothing. */
 #include "observe/leak_check.h"
 #include "observe/recorder.h"
+#include "observe/root_regions.h"
 
 #include <errno.h>
 
@@ -35,12 +36,10 @@ LSAN(int, do_recoverable_leak_check, void) {
   return check(DUMP_FOR_PROGRAM);
 }
 
-/* Every mapping is a root already. A region in a block makes the block one, for good. */
 LSAN(void, register_root_region, const void *start, size_t bytes) {
-  if (bytes) recorder_ignore(start);
+  root_regions_add((struct range){(uintptr_t)start, (uintptr_t)start + bytes});
 }
 
 LSAN(void, unregister_root_region, const void *start, size_t bytes) {
-  (void)start;
-  (void)bytes;
+  root_regions_remove((struct range){(uintptr_t)start, (uintptr_t)start + bytes});
 }

@@ -15,6 +15,7 @@ preload_sources = files(
   'pins.c',
   'privileges.c',
   'signals.c',
+  'spawning.c',
   'syscall.c',
   'threads.c',
   'unloading.c',

@@ -1,6 +1,6 @@
 /* A temporary folder in which the processes of a run leave files. A server may change its user first, so
- * anyone can write to the inner folder; the outer one, which cannot be listed, keeps its name from everybody
- * else. */
+ * anyone can add and remove files in the inner folder; the outer one, which cannot be listed, keeps its name
+ * from everybody else. */
 #include "drop_box.h"
 
 #include "command.h"
@@ -32,7 +32,7 @@ const char *drop_box_open(void) {
   box.owner = getpid();
   atexit(drop_box_close);
   make_folder(&box.outer, temporary && temporary[0] == '/' ? temporary : "/tmp", 0711);
-  make_folder(&box.inner, box.outer, S_ISVTX | 0733);
+  make_folder(&box.inner, box.outer, 0733);
   return box.inner;
 }
 

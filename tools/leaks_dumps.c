@@ -16,8 +16,6 @@
 #include <time.h>
 #include <unistd.h>
 
-#define DUMP_SPAWNED_SUFFIX ".spawned"
-
 static const char NOT_PRELOADED[] =
     "gleaner was not preloaded into it: it is static or set-uid, or its environment was cleared";
 

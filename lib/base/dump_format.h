@@ -77,7 +77,10 @@ enum dump_root {
 
 /* When GLEANER_DUMP ends in a slash, it is a folder for many processes, and the library prints no summary. A
  * process makes the empty file PID.started there as it starts or is forked. As it ends it writes
- * PID.NUMBER.leaks and then removes the first, unless the dump failed. */
+ * PID.NUMBER.leaks and then removes the first, unless the dump failed. For a child of vfork or posix_spawn
+ * that has called exec, the parent makes PID.spawned, which stays: alone, it means that the child was not
+ * preloaded. */
+#define DUMP_SPAWNED_SUFFIX ".spawned"
 #define DUMP_STARTED_SUFFIX ".started"
 #define DUMP_SUFFIX ".leaks"
 

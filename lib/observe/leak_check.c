@@ -30,14 +30,23 @@ void leak_check_keep_path(const char *path) {
   checks.is_folder = checks.path[strlen(checks.path) - 1] == '/';
 }
 
-static NOINLINE void mark_started(bool started) {
+static NOINLINE void set_mark(int pid, const char *suffix, bool present) {
   char name[strlen(checks.path) * 4 + 32];
   struct text text = text_in(name, sizeof name);
   log_expand_path(&text, checks.path);
-  text_add(&text, "%d" DUMP_STARTED_SUFFIX, os_pid());
-  int descriptor = started ? log_create(name) : -1;
+  text_add(&text, "%d%s", pid, suffix);
+  int descriptor = present ? log_create(name) : -1;
   os_close(&descriptor);
-  if (!started) OS_SYSCALL(SYS_unlinkat, AT_FDCWD, name, 0);
+  if (!present) OS_SYSCALL(SYS_unlinkat, AT_FDCWD, name, 0);
+}
+
+static void mark_started(bool started) {
+  set_mark(os_pid(), DUMP_STARTED_SUFFIX, started);
+}
+
+void leak_check_note_spawned(int pid) {
+  if (checks.is_folder && !collector.options.only_pid && !os_confined())
+    set_mark(pid, DUMP_SPAWNED_SUFFIX, true);
 }
 
 /* Many programs close standard error in a handler of exit. The destructors of thread-local objects run before

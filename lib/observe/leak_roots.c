@@ -4,6 +4,7 @@
 #include "heap/heap.h"
 #include "observe/modules.h"
 #include "observe/recorder.h"
+#include "observe/root_regions.h"
 #include "os/memory.h"
 #include "os/meta.h"
 #include "os/thread.h"
@@ -145,6 +146,7 @@ void leak_roots_search(const struct leak_roots *roots, struct search *search) {
     search->found(search->context, thread->innermost.sp, thread->registers[0].start);
   }
   kernel_held_visit(search_words, search);
+  root_regions_search(search);
 }
 
 static uintptr_t code_of_frame(struct frame frame, uintptr_t holder) {
@@ -173,5 +175,5 @@ struct root_origin leak_roots_describe(const struct leak_roots *roots, uintptr_t
     return (struct root_origin){ROOT_STACK, thread->tid, code_of_frame(thread->innermost, holder)};
   }
   if (range_bytes(modules_range_around(holder))) return (struct root_origin){.kind = ROOT_GLOBAL};
-  return (struct root_origin){.kind = mapping ? ROOT_MAPPING : ROOT_KERNEL};
+  return (struct root_origin){.kind = mapping || heap_span_at(holder) ? ROOT_MAPPING : ROOT_KERNEL};
 }

@@ -12,8 +12,10 @@
 #include "observe/trace.h"
 #include "os/confine.h"
 #include "os/log.h"
+#include "os/syscall.h"
 
 #include <string.h>
+#include <sys/resource.h>
 
 static char stats_path[OPTION_PATH_BYTES];
 static bool is_ready;
@@ -75,7 +77,16 @@ static NOINLINE void write_stats(void) {
     log_message("cannot write GLEANER_STATS=%.*s: %s.", 300, stats_path, strerrordesc_np((int)-error));
 }
 
+/* A program that leaks descriptors may have none left below its soft limit. */
+static void raise_descriptor_limit(void) {
+  struct rlimit limit;
+  if (OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_NOFILE, &limit, NULL);
+}
+
 void observe_exit(void) {
+  if (collector.observes_blocks) raise_descriptor_limit();
   leak_check(DUMP_AT_EXIT);
   if (writes_profile()) profile_write_file(DUMP_AT_EXIT);
   if (collector.options.stats_path) write_stats();

@@ -188,6 +188,9 @@ class Gaps(Case):
     def test_an_exit_that_goes_around_libc(self) -> None:
         self.admits(run_command(["leaks", *subject("bare_exit")]), 0, "no dump")
 
+    def test_a_program_that_can_open_no_file(self) -> None:
+        self.admits(run_command(["leaks", *subject("no_descriptor_to_be_had")]), 0, "Too many open files")
+
     def test_roots_that_are_in_doubt(self) -> None:
         result = run_command(["leaks", harness.BUILD / "tests" / "command" / "subject", "async-io", "0"])
         result.require("INCOMPLETE" in result.stderr and NO_LEAKS not in result.stderr, "it admits no doubt")

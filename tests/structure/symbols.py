@@ -14,7 +14,7 @@ MALLOC_FAMILY = set(
     "malloc_usable_size malloc_trim mallopt mallinfo2 __libc_malloc __libc_free _Znwm _Znam _ZdlPv _ZdaPv".split()
 )
 NEWER_THAN_THIS_LIBC = {"free_sized", "free_aligned_sized"}
-NEW_AND_DELETE = re.compile(r"_Z(nw|na|dl|da)")
+FOREIGN_NAMES = re.compile(r"_Z(nw|na|dl|da)|__lsan_")  # C++'s new and delete, and LeakSanitizer's interface
 
 
 def output_of(*command: str | Path) -> str:
@@ -33,7 +33,7 @@ class Symbols(unittest.TestCase):
     def test_every_export_stands_in_for_one_of_the_system(self) -> None:
         libc = next(word for word in output_of("ldd", PRELOAD).split() if word.endswith("/libc.so.6"))
         others = exports(PRELOAD) - exports(libc) - NEWER_THAN_THIS_LIBC
-        self.assertEqual({name for name in others if not NEW_AND_DELETE.match(name)}, set())
+        self.assertEqual({name for name in others if not FOREIGN_NAMES.match(name)}, set())
 
     def test_the_hosts_unwinder_is_not_displaced(self) -> None:
         self.assertEqual({name for name in exports(PRELOAD) if name.startswith(("_Unwind_", "backtrace"))}, set())

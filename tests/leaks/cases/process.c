@@ -136,7 +136,7 @@ CASE(with_every_descriptor_closed) {
 }
 
 CASE(with_no_descriptor_left) {
-  CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){64, 64}) == 0);
+  CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){64, 128}) == 0);
   while (dup(STDIN_FILENO) >= 0) continue;
   leak_here();
 }

@@ -92,6 +92,11 @@ CASE(root_region_that_is_unmapped) {
   leak_here();
 }
 
+CASE(root_region_in_a_block) {
+  EXPECT_DIRECT(1, 64);
+  use(region_with_block());
+}
+
 CASE(root_region_that_is_unregistered) {
   EXPECT_DIRECT(1, 64);
   expect("indirect", 1, 200, __func__);

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -149,6 +150,10 @@ static void be_killed(void) {
 
 CASE(killed_child) {
   CHECK(WIFSIGNALED(in_child(be_killed)));
+}
+
+CASE(no_descriptor_to_be_had) {
+  CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){3, 3}) == 0);
 }
 
 CASE(bare_exit) {

@@ -1,0 +1,38 @@
+/* Children that call exec without having been forked. Nothing of gleaner's runs in them unless the new
+ * program is preloaded, so their parent must say that they owe a leak dump. */
+#include "spawning.h"
+
+#include "observe/leak_check.h"
+#include "wrapper.h"
+
+#include <sys/types.h>
+
+THREAD_LOCAL bool spawning_exited;
+
+__attribute__((used)) long spawning_after_vfork(long result) {
+  if (result > 0 && !spawning_exited) leak_check_note_spawned((int)result);
+  spawning_exited = false;
+  return call_result(result);
+}
+
+static long spawn(const struct call *call) {
+  struct call adjusted = *call;
+  pid_t child = 0, *wanted = (pid_t *)call->arguments[0];
+  adjusted.arguments[0] = (long)&child;
+  long error = call_plain(&adjusted);
+  if ((int)error) return error;
+  if (wanted) *wanted = child;
+  leak_check_note_spawned(child);
+  return 0;
+}
+
+/* libc also has these in a form that hands unknown files to the shell. versions.map leaves that alone. */
+#define WRAP_SPAWN(function)                                                                                 \
+  WRAPPED_VERSION(function, "GLIBC_2.15", "");                                                               \
+  WRAPPER(function, SIX_WORDS) {                                                                             \
+    const struct call call = CALL_OF(function);                                                              \
+    return spawn(&call);                                                                                     \
+  }
+
+WRAP_SPAWN(posix_spawn)
+WRAP_SPAWN(posix_spawnp)
