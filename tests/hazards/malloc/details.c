@@ -41,7 +41,7 @@ CASE(overflowing_products) {
 
 CASE(bad_alignments) {
   void *block = &block;
-  size_t alignments[] = {0, 1, 4, 24, largest};
+  volatile size_t alignments[] = {0, 1, 4, 24, largest};
   for (size_t i = 0; i < COUNT(alignments); i++)
     CHECK(posix_memalign(&block, alignments[i], 8) == EINVAL && block == &block);
   CHECK(!memalign(largest, 8) && errno == EINVAL);
