@@ -9,6 +9,10 @@
 /* Below this, the unused part of one huge page would show in the resident size. */
 #define DENSE_PAGES_BEFORE_HUGE (8 * MIB / PAGE_BYTES)
 
+/* The heap's start would be kept alive by gleaner's own variables, and by any long table of pointers: there
+ * the high half of one, which is below 64 KiB, and the low bits of the next can spell such an address. */
+#define UNUSED_PAGES (64 * KIB / PAGE_BYTES)
+
 void page_heap_init(struct page_heap *pages, uintptr_t base, size_t limit_bytes, uintptr_t tables) {
   size_t map_bytes = align_up(limit_bytes / PAGE_BYTES * sizeof(uint64_t), MIB);
   region_init(&pages->blocks, base, limit_bytes);
@@ -50,8 +54,7 @@ static bool grow_by(struct page_heap *pages, size_t bytes) {
     region_undo_growth(&pages->blocks, bytes);
     return false;
   }
-  /* The first page stays unused, so that the base, which gleaner's variables hold, keeps nothing alive. */
-  page_id first = (page_id)max_size(page_at(pages, start), 1);
+  page_id first = (page_id)max_size(page_at(pages, start), UNUSED_PAGES);
   free_runs_add(&pages->runs, first, end - first, RUN_CLEAN);
   STORE_RELEASE(&pages->extent_bytes, end * PAGE_BYTES);
   return true;
@@ -59,7 +62,7 @@ static bool grow_by(struct page_heap *pages, size_t bytes) {
 
 /* Grows by an eighth at a time, or by no more than is needed when address space is short. */
 static bool grow(struct page_heap *pages, size_t count) {
-  size_t needed = (count + 1) * PAGE_BYTES;
+  size_t needed = (count + UNUSED_PAGES) * PAGE_BYTES;
   size_t generous = max_size(needed, min_size(LOAD_RELAXED(&pages->extent_bytes) / 8, 256 * MIB));
   return grow_by(pages, align_up(generous, 2 * OS_HUGE_PAGE_BYTES)) ||
          grow_by(pages, align_up(needed, 64 * KIB));
