@@ -58,6 +58,7 @@ class Entry:
     allocator: Allocator
     command: harness.Command
     uses_malloc: bool = True
+    adds_output: bool = False  # a tool prints lines of its own around the program's
     samples: dict[str, list[float]] = field(default_factory=dict)
 
     def median(self, figure: str) -> float:
@@ -97,7 +98,8 @@ def _sample(entry: Entry, folder: Path | None, expected_output: str) -> None:
             "cpu_seconds": _children_cpu_seconds() - cpu_before,
             "peak_rss_mib": int(peak_kib.read()) / 1024,
         }
-    result.require(result.stdout == expected_output, "the output differs between runs or allocators")
+    same = expected_output in result.stdout if entry.adds_output else result.stdout == expected_output
+    result.require(same, "the output differs between runs or allocators")
     if stall := re.search(r"^worst stall: (\S+) ms$", result.stderr, re.MULTILINE):
         figures["worst_stall_ms"] = float(stall[1])
     for figure, value in figures.items():

@@ -32,6 +32,7 @@ foreach name : ['trees', 'cache']
 endforeach
 
 executable('retention', 'collectors/retention.c')
+executable('many_leaks', 'collectors/many_leaks.c')
 
 executable('linked_mark_rate', 'micro/mark_rate.cc', 'micro/marked_heap.c',
   dependencies: [gleaner_core_dep, benchmark_dep],

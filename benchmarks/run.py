@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Callable, Sequence
 
 import harness
+import leak_costs
+import leak_figures
 import retention
 from measuring import Allocator, Entry, measure, parse_allocator, run_bounded, run_checked
 
@@ -133,6 +135,26 @@ def bench_retention(_: Sequence[str], settings: argparse.Namespace) -> None:
     print_markdown(retention.rows(settings.runs))
 
 
+def bench_leaks(names: Sequence[str], settings: argparse.Namespace) -> None:
+    results = {name: leak_costs.finders(name.removeprefix("leaks-"), settings.runs) for name in names}
+    print_medians(results, "glibc", with_mean=True)
+    seconds = {name: {each.allocator.name: each.median("wall_seconds") for each in results[name]} for name in names}
+    print_table(FIGURES["wall_seconds"], seconds, "heaptrack")
+
+
+def bench_profile(names: Sequence[str], settings: argparse.Namespace) -> None:
+    results = {name: leak_costs.profilers(name.removeprefix("profile-"), settings.runs) for name in names}
+    print_medians(results, "gleaner", with_mean=True)
+
+
+def bench_report(_: Sequence[str], settings: argparse.Namespace) -> None:
+    print_markdown(leak_costs.report_rows(settings.leaked_blocks or [1_000_000, 10_000_000], settings.runs))
+
+
+def bench_valgrind(_: Sequence[str], settings: argparse.Namespace) -> None:
+    print_markdown(leak_figures.rows())
+
+
 def describe_machine() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     model = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), "unknown")
@@ -151,6 +173,9 @@ def read_settings(known: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--collectors", default=DEFAULT_COLLECTORS, help="for trees and cache; default: %(default)s")
     parser.add_argument("--baseline", default="jemalloc", help="of the ratios (default: %(default)s, else the first)")
     parser.add_argument("--filter", default=".", help="a regular expression for the cases of the small benchmarks")
+    parser.add_argument(
+        "--leaked-blocks", type=int, action="append", metavar="N", help="for report; default: 1000000 and 10000000"
+    )
     settings = parser.parse_intermixed_args()
     if unknown := [name for name in settings.names if name not in known]:
         parser.error(f"no benchmark is called '{unknown[0]}'; choose from {', '.join(known)}")
@@ -171,6 +196,10 @@ def main() -> None:
         "preloaded": (small_benchmarks("preloaded"), bench_preloaded),
         "linked": (small_benchmarks("linked"), bench_linked),
         "retention": (["retention"], bench_retention),
+        "leaks": ([f"leaks-{name}" for name in harness.workloads()], bench_leaks),
+        "profile": ([f"profile-{name}" for name in harness.workloads()], bench_profile),
+        "report": (["report"], bench_report),
+        "valgrind": (["valgrind"], bench_valgrind),
     }
     settings = read_settings(sorted({*groups, *(name for names, _ in groups.values() for name in names)}))
     wanted = settings.names or list(groups)
