@@ -41,7 +41,7 @@ static void count_leak(void *context, struct block block) {
 static void write_edge(void *context, uintptr_t address, uintptr_t holder) {
   (void)holder;
   struct job *job = context;
-  uintptr_t target = survey_leak_at(address);
+  uintptr_t target = survey_leak_at(&job->survey, address);
   if (target && target != job->current)
     dump_number(&job->writer,
                 target > job->current ? 2 * (target - job->current) : 2 * (job->current - target) - 1);

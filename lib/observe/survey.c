@@ -46,17 +46,17 @@ static bool make_room(struct survey *survey) {
   return survey->reached[chunk];
 }
 
-uintptr_t survey_leak_at(uintptr_t address) {
+uintptr_t survey_leak_at(struct survey *survey, uintptr_t address) {
   const struct span *span = heap_span_at(address);
   size_t slot = span ? span_slot_of(span, address) : 0;
-  return span && !span_is_live(span, slot) && span_is_held(span, slot)
-             ? span->start + slot * span_block_bytes(span)
-             : 0;
+  if (!span || span_is_live(span, slot) || !span_is_held(span, slot)) return 0;
+  uintptr_t start = span->start + slot * span_block_bytes(span);
+  return address == start || address - start <= read_block(survey, start).bytes ? start : 0;
 }
 
 static void reach(void *context, uintptr_t address, uintptr_t holder) {
   struct survey *survey = context;
-  uintptr_t start = survey_leak_at(address);
+  uintptr_t start = survey_leak_at(survey, address);
   if (!start || survey->trouble) return;
   if (!make_room(survey)) {
     survey->trouble = OUT_OF_MEMORY;

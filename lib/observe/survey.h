@@ -47,8 +47,9 @@ void survey_release(struct survey *survey);
 void survey_visit_leaks(struct survey *survey, void (*visit)(void *context, struct block block),
                         void *context);
 
-/* The start of the unreached block that an address lies in, or 0. */
-uintptr_t survey_leak_at(uintptr_t address);
+/* The start of the unreached block that an address lies in or just past, or 0. Its padding does not count:
+ * a pointer there is meant for the next block, less an offset. */
+uintptr_t survey_leak_at(struct survey *survey, uintptr_t address);
 
 struct chain {
   uintptr_t holder;

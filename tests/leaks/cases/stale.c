@@ -199,6 +199,15 @@ CASE(neighbours) {
   EXPECT_DIRECT(2 * COUNT(SIZES), total);
 }
 
+/* As perl keeps, for structures whose first fields are not stored. */
+CASE(pointer_to_just_before_a_neighbour) {
+  EXPECT_DIRECT(1, 3296);
+  use(allocate(3296));
+  char *next = allocate(3296);
+  kept[0] = next;
+  kept[1] = (void *)((uintptr_t)next - 16);
+}
+
 CASE(unmapped_memory) {
   EXPECT_DIRECT(1, 100);
   void *pages = map_anonymous(MIB, MAP_PRIVATE);
