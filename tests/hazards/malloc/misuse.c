@@ -10,12 +10,13 @@ static void *announced(void *address) {
 
 /* If a slot had been freed twice, two of these would be one. */
 static void check_heap(size_t bytes) {
-  static unsigned char *blocks[200];
+  static unsigned char *volatile blocks[200];
   for (size_t i = 0; i < COUNT(blocks); i++) blocks[i] = memset(allocate(bytes), (int)i, bytes);
   churn();
   for (size_t i = 0; i < COUNT(blocks); i++) {
     CHECK(all_bytes_are(blocks[i], (int)i, bytes));
     free(blocks[i]);
+    blocks[i] = NULL; /* or it would hold whatever gets the slot next */
   }
 }
 
