@@ -100,7 +100,21 @@ static void scan_large(struct marker *marker, struct span *span) {
   if (range_bytes(range) <= 2 * MAX_SMALL_BYTES || !queue_add_job(JOBS_READY, job)) scan_heap(marker, range);
 }
 
+/* A kernel stores what it finds before it loads more, and some processors then wait for each load in turn. */
+static void fetch_blocks(uintptr_t start, uint64_t slots, size_t bytes) {
+  enum { LINE_BYTES = 64, MOST_BYTES = 512 };
+  uintptr_t fetched_end = 0;
+  for (; slots; slots &= slots - 1) {
+    uintptr_t block = start + lowest_bit(slots) * bytes;
+    uintptr_t line = max_size(align_down(block, LINE_BYTES), fetched_end);
+    for (; line < block + min_size(bytes, MOST_BYTES); line += LINE_BYTES)
+      __builtin_prefetch((const void *)line);
+    fetched_end = line;
+  }
+}
+
 static void take_pending(struct visit *visit) {
+  size_t bytes = size_classes[visit->span->size_class].bytes;
   uint64_t words = atomic_exchange(&visit->span->pending, SPAN_QUEUED) & ~SPAN_QUEUED;
   for (; words; words &= words - 1) {
     size_t word = lowest_bit(words);
@@ -112,8 +126,7 @@ static void take_pending(struct visit *visit) {
     visit->todo[word] = fresh;
     visit->words |= bit_at(word);
     __builtin_prefetch(&visit->span->states[word * 64]);
-    size_t slot = word * 64 + lowest_bit(fresh);
-    __builtin_prefetch((const void *)(visit->start + slot * size_classes[visit->span->size_class].bytes));
+    fetch_blocks(visit->start + word * 64 * bytes, fresh, bytes);
   }
 }
 

@@ -25,8 +25,12 @@ ALWAYS_INLINE void shade_granules(struct marker *marker, uintptr_t start, uint64
 /* The same for any number of whole granules. */
 ALWAYS_INLINE void shade_range(struct marker *marker, struct range range) {
   marker->tally.work_bytes += range_bytes(range);
-  for (uintptr_t start = range.start; start < range.end; start += SIFT_BYTES)
+  for (uintptr_t start = range.start; start < range.end; start += SIFT_BYTES) {
+    for (uintptr_t line = start + SIFT_BYTES; line < min_size(range.end, start + 2 * (size_t)SIFT_BYTES);
+         line += 64)
+      __builtin_prefetch((const void *)line);
     shade_granules(marker, start, low_bits((range.end - start) / GRANULE_BYTES));
+  }
 }
 
 /* As shade_range, and also shades the block that ends where a pointer points. */

@@ -1,4 +1,4 @@
-/* The verifier: a depth-first mark, one block at a time. */
+/* The verifier: a plain mark with a stack of blocks. */
 #include "mark/verify.h"
 
 #include "mark/search.h"
@@ -42,13 +42,17 @@ static bool is_excused(uintptr_t address) {
 
 static void reach(void *context, uintptr_t address, uintptr_t holder) {
   struct verifier *verifier = context;
-  const struct span *span = heap_span_at(address);
-  if (!span) return;
-  size_t bytes = span_block_bytes(span);
-  size_t slot = span->size_class == CLASS_LARGE ? 0 : (uint32_t)(address - span->start) / (uint32_t)bytes;
-  uintptr_t block = span->start + slot * bytes;
+  page_entry entry = heap_entry_at(address);
+  if (!entry) return;
+  const struct span *span = page_entry_span(entry);
+  /* Most pointers lead to a small block that has been reached, which takes no look at its span to tell. */
+  bool is_large = page_entry_class(entry) == CLASS_LARGE;
+  size_t bytes = is_large ? span_block_bytes(span) : size_classes[page_entry_class(entry)].bytes;
+  uint32_t offset = page_entry_offset(entry, address);
+  size_t slot = is_large ? 0 : offset / (uint32_t)bytes;
+  uintptr_t block = is_large ? span->start : address - offset + slot * bytes;
   size_t granule = (block - heap.base) / GRANULE_BYTES;
-  if (!span_is_held(span, slot) || verifier->reached[granule / 64] & bit_at(granule)) return;
+  if (verifier->reached[granule / 64] & bit_at(granule) || !span_is_held(span, slot)) return;
   if (!span_is_live(span, slot)) {
     if (is_excused(address)) return;
     if (!verifier->missed_blocks++) {
@@ -69,5 +73,15 @@ void verify_root(struct verifier *verifier, struct range root) {
   if (verifier->incomplete) return;
   struct search search = {verifier->self, verifier->forms, true, reach, verifier, false};
   search_root(&search, root);
-  while (verifier->depth) search_block(&search, verifier->stack[--verifier->depth]);
+  /* A few at a time, so that what one points to is fetched while the others are searched. */
+  while (verifier->depth) {
+    struct range batch[16];
+    size_t count = min_size(verifier->depth, COUNT_OF(batch));
+    verifier->depth -= count;
+    for (size_t i = 0; i < count; i++) {
+      batch[i] = verifier->stack[verifier->depth + i];
+      __builtin_prefetch((const void *)batch[i].start);
+    }
+    for (size_t i = 0; i < count; i++) search_block(&search, batch[i]);
+  }
 }
