@@ -6,6 +6,7 @@ import gzip
 import json
 import unittest
 from pathlib import Path
+from typing import Any
 
 import dumps
 import harness
@@ -13,6 +14,28 @@ from dumps import Dump, encode, seal
 from report_case import Case, leaks_of
 
 SAMPLES = Path(__file__).parent / "samples"
+
+
+class Released(Case):
+    """The library wrote these. They are never regenerated: a new version of the format adds its own."""
+
+    def totals(self, report: Any, *measures: str) -> list[tuple[int, int]]:
+        return [(report["summary"][f"{measure}_bytes"], report["summary"][f"{measure}_blocks"]) for measure in measures]
+
+    def test_a_leak_dump_of_version_1(self) -> None:
+        report = self.json("--reachable", SAMPLES / "version-1.leaks")
+        expected = [(402809, 69), (1220, 50), (33672, 20)]
+        self.assertEqual(self.totals(report, "direct", "indirect", "reachable"), expected)
+        self.assertEqual(report["processes"][0]["arguments"], ["./shop", "--requests", "20"])
+        entry, inner, *_, outer = report["leaks"][0]["stack"]
+        self.assertEqual((entry["function"], inner["offset"], outer["offset"]), ("calloc", "0x121e", "0x10b0"))
+        self.assertEqual([len(site["chain"]["links"]) for site in report["reachable"]], [1, 1, 2])
+
+    def test_a_profile_of_version_1(self) -> None:
+        report = self.json(SAMPLES / "version-1.profile")
+        expected = [(92511547, 1973675), (4194895, 144337), (54759020, 1493760)]
+        self.assertEqual(self.totals(report, "allocated", "in_use", "reclaimed"), expected)
+        self.assertEqual((len(report["sites"]), report["processes"][0]["sample_bytes"]), (11, 524288))
 
 
 class BadFiles(Case):
@@ -80,12 +103,13 @@ class Sources(Case):
         piped = harness.run(["sh", "-c", 'cat "$1" | "$0" report -', harness.COMMAND, dump]).succeeded()
         self.assertEqual(piped.stdout, self.text(dump))
 
-    def test_a_folder_with_a_process_that_left_no_dump(self) -> None:
+    def test_a_folder_with_processes_that_left_no_dump(self) -> None:
         (self.folder / "100.1.leaks").write_bytes(bytes(dumps.varied_leaks()))
-        (self.folder / "101.started").touch()
+        for name in ("100.spawned", "101.spawned", "101.started", "102.spawned"):
+            (self.folder / name).touch()
         report = self.json(self.folder)
         self.assertEqual(leaks_of(report), leaks_of(self.json(dumps.varied_leaks())))
-        self.assertEqual([gap["pid"] for gap in report["incomplete"]], [101])
+        self.assertEqual([gap["pid"] for gap in report["incomplete"]], [101, 102])
 
 
 if __name__ == "__main__":

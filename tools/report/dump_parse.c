@@ -10,7 +10,7 @@
 #include <string.h>
 #include <zlib.h>
 
-enum { CHECKSUM_BYTES = 4, MOST_BUILD_ID_BYTES = 1024 };
+enum { CHECKSUM_BYTES = 4, MOST_BUILD_ID_BYTES = 1024, PREFETCH_DISTANCE = 16 };
 
 static const char ENDS_EARLY[] = "it ends early";
 
@@ -228,11 +228,15 @@ static void link_leaks(struct reader *reader) {
   size_t slot_count = 2 * dump->leaks.count + 1;
   uint32_t *slots = ARRAY_NEW(uint32_t, slot_count); /* an index plus 1, or 0 */
   for (uint32_t i = 0; i < dump->leaks.count; i++) {
+    if (i + (size_t)PREFETCH_DISTANCE < dump->leaks.count)
+      __builtin_prefetch(&slots[scatter(leaks[i + PREFETCH_DISTANCE].address) % slot_count]);
     size_t at = scatter(leaks[i].address) % slot_count;
     while (slots[at]) at = (at + 1) % slot_count;
     slots[at] = i + 1;
   }
   for (size_t i = 0; i < dump->pointers.count; i++) {
+    if (i + PREFETCH_DISTANCE < dump->pointers.count)
+      __builtin_prefetch(&slots[scatter(dump->pointers.items[i + PREFETCH_DISTANCE]) % slot_count]);
     uint64_t address = dump->pointers.items[i];
     size_t at = scatter(address) % slot_count;
     while (slots[at] && leaks[slots[at] - 1].address != address) at = (at + 1) % slot_count;

@@ -2,7 +2,7 @@
  * Names come from the program, so they only ever reach the page as text nodes. */
 "use strict";
 
-const ROW_PIXELS = 20, NARROWEST_PERCENT = 0.15, TABLE_ROWS = 100;
+const ROW_PIXELS = 20, NARROWEST_PERCENT = 0.15, TABLE_ROWS = 100, SUMMARY_CALLERS = 2;
 const VIEWS = {
   growth: {label: "growth", measures: ["growth"]},
   leaked: {label: "all leaks", measures: ["direct", "indirect"]},
@@ -118,7 +118,8 @@ function siteRow({site, measure, stack, bytes, blocks}) {
   const line = frame => [frame.name, " ", make("span", "whereabouts", frame.whereabouts)];
   const list = make("ol", "", ...stack.map(frame => make("li", "", ...line(frame))));
   list.start = 0;
-  const details = make("details", "", make("summary", "", ...line(stack[1] || stack[0])), list);
+  const callers = stack.slice(2, 2 + SUMMARY_CALLERS).map(frame => ` \u2190 ${frame.name}`);
+  const details = make("details", "", make("summary", "", ...line(stack[1] || stack[0]), ...callers), list);
   if (site.cutShort) details.append(make("p", "", "Outer frames were not recorded."));
   if (site.chain && !measure.endsWith("direct")) details.append(make("p", "chain", `One is held by ${site.chain}`));
   const pid = String(overview.processes[site.process].pid);

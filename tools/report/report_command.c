@@ -33,6 +33,20 @@ static bool has_suffix(const char *name, const char *suffix) {
   return dot && strcmp(dot, suffix) == 0;
 }
 
+static long long pid_in(const struct dirent *entry) {
+  return strtoll(entry->d_name, NULL, 10);
+}
+
+/* NULL unless the entry stands for a process that left no dump. The files of a process are neighbours. */
+static const char *explain_silence(struct dirent *const *entries, int count, int at) {
+  if (has_suffix(entries[at]->d_name, DUMP_STARTED_SUFFIX))
+    return "it left no dump: it is still running, was killed, or could not write one";
+  bool alone = (at == 0 || pid_in(entries[at - 1]) != pid_in(entries[at])) &&
+               (at == count - 1 || pid_in(entries[at + 1]) != pid_in(entries[at]));
+  return alone && has_suffix(entries[at]->d_name, DUMP_SPAWNED_SUFFIX) ? "gleaner was not preloaded into it"
+                                                                       : NULL;
+}
+
 static void take_folder(struct intake *intake, const char *folder) {
   struct dirent **entries = NULL;
   int count = scandir(folder, &entries, NULL, versionsort);
@@ -42,18 +56,17 @@ static void take_folder(struct intake *intake, const char *folder) {
   }
   size_t before = intake->taken + intake->refused;
   for (int i = 0; i < count; i++) {
-    const char *name = entries[i]->d_name;
-    if (has_suffix(name, DUMP_STARTED_SUFFIX)) {
-      report_add_gap(intake->report, strtoll(name, NULL, 10),
-                     "it left no dump: it is still running, was killed, or could not write one");
+    const char *name = entries[i]->d_name, *silence = explain_silence(entries, count, i);
+    if (silence) {
+      report_add_gap(intake->report, pid_in(entries[i]), silence);
       intake->taken++;
     } else if (has_suffix(name, DUMP_SUFFIX)) {
       char *path = command_format("%s%s%s", folder, folder[strlen(folder) - 1] == '/' ? "" : "/", name);
       account(intake, report_add_file(intake->report, path));
       free(path);
     }
-    free(entries[i]);
   }
+  for (int i = 0; i < count; i++) free(entries[i]);
   free(entries);
   if (before == intake->taken + intake->refused)
     account(intake,
