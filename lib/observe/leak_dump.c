@@ -15,6 +15,9 @@
 
 enum { MOST_CHAINS = 32, STOP_TRIES = 8 };
 
+/* What is reachable under stack 0 is what loading libunwind allocated. */
+enum { FIRST_HOST_STACK = 1 };
+
 struct job {
   int descriptor;
   enum dump_occasion occasion;
@@ -62,7 +65,7 @@ static void find_chains(struct job *job) {
   const struct site *sites = job->survey.sites;
   size_t biggest[MOST_CHAINS + 1];
   size_t count = 0;
-  for (size_t id = 0; id <= job->survey.stack_count; id++) {
+  for (size_t id = FIRST_HOST_STACK; id <= job->survey.stack_count; id++) {
     if (!sites[id].blocks) continue;
     size_t place = count;
     for (; place && sites[biggest[place - 1]].bytes < sites[id].bytes; place--)
@@ -112,7 +115,7 @@ static void write_findings(struct job *job) {
   survey->search.found = write_edge;
   survey->search.context = job;
   survey_visit_leaks(survey, write_leak, job);
-  for (size_t id = 0; id <= survey->stack_count; id++) {
+  for (size_t id = FIRST_HOST_STACK; id <= survey->stack_count; id++) {
     const uint64_t fields[] = {DUMP_REACHABLE, id, survey->sites[id].blocks, survey->sites[id].bytes};
     for (size_t i = 0; survey->sites[id].blocks && i < COUNT_OF(fields); i++) dump_number(writer, fields[i]);
   }
