@@ -11,6 +11,14 @@ from typing import Any
 
 import harness
 
+FLAGS = (
+    "--trace-children=yes",
+    # Clean-up at exit that a program does not otherwise run.
+    "--run-libc-freeres=no",
+    "--run-cxx-freeres=no",
+    # Valgrind's heap is otherwise so low that plain integers pass for pointers.
+    "--aspace-minaddr=0x1f0000000",
+)
 KINDS = ("definitely", "indirectly", "possibly")
 
 
@@ -41,10 +49,8 @@ class Findings:
 
 
 def under_valgrind(command: harness.Command, **settings: Any) -> Findings:
-    """Without the clean-up that valgrind asks of libc at exit, which a program does not otherwise run."""
     with tempfile.TemporaryDirectory(prefix="gleaner-test-") as folder:
-        flags = ["--trace-children=yes", "--undef-value-errors=no", "--run-libc-freeres=no", "--run-cxx-freeres=no"]
-        result = harness.run(["valgrind", *flags, f"--log-file={folder}/%p", *command], **settings)
+        result = harness.run(["valgrind", *FLAGS, f"--log-file={folder}/%p", *command], **settings)
         log = "".join(path.read_text(errors="replace") for path in Path(folder).iterdir())
     result.require("HEAP SUMMARY" in log, f"valgrind did not finish: {log}")
     lines = (re.findall(rf" {kind} lost: (\d+) bytes in (\d+) blocks", log.replace(",", "")) for kind in KINDS)
