@@ -104,15 +104,21 @@ static struct range live_part_of_ended(struct range stack) {
 
 static struct range live_part(const struct leak_roots *roots, const struct root_mapping *mapping) {
   if (!mapping->is_stack) return mapping->range;
+  int pid = os_pid();
   size_t users = 0;
+  bool first_thread_lives = false;
   uintptr_t lowest = mapping->range.start;
   for (size_t i = 0; i < roots->thread_count; i++) {
     const struct leak_thread *thread = &roots->threads[i];
     bool proven = range_contains(mapping->range, thread->frames.start);
     users += proven || range_contains(mapping->range, thread->innermost.sp);
+    first_thread_lives |= thread->tid == pid;
     if (proven) lowest = align_down(thread->frames.start, sizeof lowest);
   }
   if (users == 1) return (struct range){lowest, mapping->range.end};
+  /* Above the first frame lie the arguments and the environment. */
+  if (!users && mapping->kind == MAPPING_MAIN_STACK && !first_thread_lives)
+    return range_overlap(mapping->range, (struct range){os_first_stack_pointer(), mapping->range.end});
   return users || mapping->kind == MAPPING_MAIN_STACK ? mapping->range : live_part_of_ended(mapping->range);
 }
 

@@ -2,6 +2,7 @@
 #include "observe/survey.h"
 
 #include "collect/collector.h"
+#include "mark/sieve.h"
 #include "observe/recorder.h"
 #include "os/meta.h"
 
@@ -58,6 +59,9 @@ static void reach(void *context, uintptr_t address, uintptr_t holder) {
   struct survey *survey = context;
   uintptr_t start = survey_leak_at(survey, address);
   if (!start || survey->trouble) return;
+  /* Among all tagged and unaligned words, some would hit any huge block by chance. The search drops the
+   * first. */
+  if (holder % sizeof holder && sieve_is_deep(address)) return;
   if (!make_room(survey)) {
     survey->trouble = OUT_OF_MEMORY;
     return;
@@ -108,8 +112,8 @@ static void reach_if_ignored(void *survey, struct block block) {
 
 void survey_run(struct survey *survey, const struct frame *own) {
   *survey = (struct survey){.self = SELF_CLOSED, .stack_count = stacks_count(), .parent = FROM_ROOT};
-  survey->search =
-      (struct search){&survey->self, collector.options.pointers, .found = reach, .context = survey};
+  survey->search = (struct search){&survey->self, collector.options.pointers, .drops_all_deep = true,
+                                   .found = reach, .context = survey};
   survey->sites = meta_alloc((survey->stack_count + 1) * sizeof *survey->sites);
   if (!survey->sites) {
     survey->trouble = OUT_OF_MEMORY;
