@@ -67,9 +67,10 @@ CASE(result_not_yet_joined) {
   for (int i = 0; i < WITNESSES; i++) CHECK(witness_is_whole(thread_join(threads[i])));
 }
 
+/* Returned, so that no later witness of the round can get the same address. */
 static void *check_argument(void *block) {
   CHECK(witness_is_whole(block));
-  return NULL;
+  return block;
 }
 
 static void start_threads_with_arguments(void) {
