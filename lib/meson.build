@@ -107,6 +107,7 @@ core_sources = files(
   'observe/sampler.c',
   'observe/stacks.c',
   'observe/survey.c',
+  'observe/thread_record.c',
   'observe/trace.c',
   'observe/unwinder.c',
 )

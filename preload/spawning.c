@@ -17,12 +17,13 @@ __attribute__((used)) long spawning_after_vfork(long result) {
 
 static long spawn(const struct call *call) {
   struct call adjusted = *call;
-  pid_t child = 0, *wanted = (pid_t *)call->arguments[0];
-  adjusted.arguments[0] = (long)&child;
+  pid_t child = 0;
+  /* libc stores the id before a handler of SIGCHLD can run, which may also change it. */
+  if (!adjusted.arguments[0]) adjusted.arguments[0] = (long)&child;
   long error = call_plain(&adjusted);
   if ((int)error) return error;
-  if (wanted) *wanted = child;
-  leak_check_note_spawned(child);
+  child = *(const pid_t *)adjusted.arguments[0];
+  if (child > 0) leak_check_note_spawned(child);
   return 0;
 }
 

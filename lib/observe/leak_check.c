@@ -22,7 +22,8 @@ static struct {
   char path[OPTION_PATH_BYTES];
   bool is_folder;
   _Atomic bool ended;
-  int kept_stderr; /* or 0 */
+  _Atomic uint32_t busy; /* a check is being made */
+  int kept_stderr;       /* or 0 */
 } checks;
 
 void leak_check_keep_path(const char *path) {
@@ -69,6 +70,7 @@ void leak_check_prepare(void) {
 
 void leak_check_after_fork_in_child(void) {
   STORE_RELAXED(&checks.ended, false);
+  STORE_RELAXED(&checks.busy, false);
   if (checks.is_folder && !os_confined()) mark_started(true);
 }
 
@@ -104,10 +106,24 @@ static NOINLINE struct leak_totals check_into_file(enum dump_occasion occasion) 
   return totals;
 }
 
-bool leak_check(enum dump_occasion occasion) {
-  if (!recorder.stacks || os_confined() || !os_in_own_process() || LOAD_RELAXED(&checks.ended)) return false;
-  if (occasion == DUMP_AT_EXIT && atomic_exchange(&checks.ended, true)) return false;
+static bool check_unless_ended(enum dump_occasion occasion) {
+  if (occasion == DUMP_AT_EXIT ? atomic_exchange(&checks.ended, true) : atomic_load(&checks.ended))
+    return false;
   struct leak_totals totals = check_into_file(occasion);
   if (occasion == DUMP_AT_EXIT && checks.is_folder && !totals.error) mark_started(false);
   return totals.blocks;
+}
+
+/* A thread that exits waits for one that is writing. A signal handler cannot wait for the code under it. */
+bool leak_check(enum dump_occasion occasion) {
+  static THREAD_LOCAL bool is_checking;
+  if (!recorder.stacks || os_confined() || !os_in_own_process()) return false;
+  if (is_checking || collector_depth) return check_unless_ended(occasion);
+  is_checking = true;
+  while (atomic_exchange(&checks.busy, true)) os_futex_wait(&checks.busy, true, WAIT_FOREVER);
+  bool found = check_unless_ended(occasion);
+  atomic_store(&checks.busy, false);
+  os_futex_wake_all(&checks.busy);
+  is_checking = false;
+  return found;
 }

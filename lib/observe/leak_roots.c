@@ -5,7 +5,7 @@
 #include "observe/modules.h"
 #include "observe/recorder.h"
 #include "observe/root_regions.h"
-#include "os/memory.h"
+#include "observe/thread_record.h"
 #include "os/meta.h"
 #include "os/thread.h"
 #include "roots/kernel_held.h"
@@ -43,9 +43,11 @@ static struct range prove_frames(const struct leak_roots *roots, struct frame fr
     home = here;
   }
   if (result != STEP_OUTERMOST || !home || !home->is_stack) return (struct range){0};
+  /* A stack that the host supplied may share its mapping with data. */
   bool begun = home->kind == MAPPING_MAIN_STACK
                    ? os_first_stack_pointer() - frame.sp < 64
-                   : range_contains(modules_range_around((uintptr_t)gnu_get_libc_version()), frame.ip);
+                   : range_contains(modules_range_around((uintptr_t)gnu_get_libc_version()), frame.ip) &&
+                         thread_record_find(home->range, frame.sp).owns_mapping;
   return begun ? (struct range){max_size(lowest, home->range.start), frame.sp} : (struct range){0};
 }
 
@@ -85,21 +87,11 @@ void leak_roots_release(struct leak_roots *roots) {
 /* libc keeps the stack of an ended thread, with its record at the top. All that is live there is the record,
  * and once nobody can join the thread only the record's pointer to its table of thread-local storage. */
 static struct range live_part_of_ended(struct range stack) {
-  enum { RECORD_ALIGNMENT = 64, SELF = 2, TID_OFFSET = 0x2d0, WORDS = 2 * OS_PAGE_BYTES / sizeof(uintptr_t) };
-  uintptr_t words[WORDS];
-  struct range top = {stack.end - sizeof words, stack.end};
-  if (top.start < stack.start || os_copy_safely(os_tid(), words, top) != sizeof words) return stack;
-  for (size_t i = 0; i < WORDS - TID_OFFSET / sizeof words[0]; i += RECORD_ALIGNMENT / sizeof words[0]) {
-    uintptr_t record = top.start + i * sizeof words[0];
-    if (words[i] != record || words[i + SELF] != record) continue;
-    int tid = (int)words[i + TID_OFFSET / sizeof words[0]];
-    bool detached = false; /* it is its own joiner */
-    for (size_t j = i + SELF + 1; j < WORDS; j++) detached |= words[j] == record;
-    /* In a child of fork the other threads seem to have ended, in the middle of their work. */
-    if (tid > 0 || (tid == 0 && recorder.generation)) return stack;
-    return (struct range){record, tid < 0 || detached ? record + SELF * sizeof record : stack.end};
-  }
-  return stack;
+  struct thread_record record = thread_record_find(stack, stack.end - 2 * OS_PAGE_BYTES);
+  /* In a child of fork the other threads seem to have ended, in the middle of their work. */
+  if (!record.owns_mapping || record.tid > 0 || (record.tid == 0 && recorder.generation)) return stack;
+  bool joinable = record.tid == 0 && !record.detached;
+  return (struct range){record.address, joinable ? stack.end : record.address + THREAD_RECORD_HEAD_BYTES};
 }
 
 static struct range live_part(const struct leak_roots *roots, const struct root_mapping *mapping) {

@@ -108,7 +108,8 @@ static void note(uintptr_t address) {
       .bias = object.dlfo_link_map->l_addr,
       .first_era = era,
       .last_era = UINT32_MAX,
-      .identity = object.dlfo_link_map,
+      .link_map = object.dlfo_link_map,
+      .unwind_table = object.dlfo_eh_frame,
   };
   memcpy(module->path, path, path_bytes);
   read_build_id(module);
@@ -121,14 +122,25 @@ void modules_note(uintptr_t address) {
   note(address);
 }
 
+/* The loader's record is not read, since another thread may be freeing it, and its place may be used again.
+ */
+static bool is_still_there(const struct module *module) {
+  struct dl_find_object object;
+  return _dl_find_object((void *)module->range.start, &object) == 0 &&
+         object.dlfo_link_map == module->link_map && object.dlfo_eh_frame == module->unwind_table &&
+         (uintptr_t)object.dlfo_map_end == module->range.end;
+}
+
+bool modules_is_outdated(uintptr_t address) {
+  size_t number = modules_find(address, LOAD_RELAXED(&modules_era));
+  return number && !is_still_there(modules_at(number));
+}
+
 void modules_find_unloaded(range_visitor *visit, void *context) {
   uint32_t era = LOAD_RELAXED(&modules_era);
   for (size_t i = 0; i < modules.count; i++) {
     struct module *module = modules.items[i];
-    struct dl_find_object object;
-    if (module->last_era != UINT32_MAX || (_dl_find_object((void *)module->range.start, &object) == 0 &&
-                                           object.dlfo_link_map == module->identity))
-      continue;
+    if (module->last_era != UINT32_MAX || is_still_there(module)) continue;
     module->last_era = era;
     STORE_RELAXED(&modules_era, era + 1);
     visit(context, module->range);

@@ -11,8 +11,8 @@ enum { MOST_BUILD_ID_BYTES = 64 };
 struct module {
   struct range range;
   uintptr_t bias;
-  uint32_t first_era, last_era; /* UINT32_MAX while it is loaded */
-  const void *identity;         /* the loader's record */
+  uint32_t first_era, last_era;        /* UINT32_MAX while it is loaded */
+  const void *link_map, *unwind_table; /* tell it from another that takes its place */
   size_t build_id_bytes;
   uint8_t build_id[MOST_BUILD_ID_BYTES];
   char path[];
@@ -27,6 +27,9 @@ void modules_note(uintptr_t address);
 size_t modules_find(uintptr_t address, uint32_t era);
 size_t modules_count(void);
 const struct module *modules_at(size_t number);
+
+/* Whether the module known for an address has gone. libc unloads its own without calling dlclose. */
+bool modules_is_outdated(uintptr_t address);
 
 /* Reports the ranges of the modules that have been unloaded since the last call. */
 void modules_find_unloaded(range_visitor *visit, void *context);

@@ -86,13 +86,14 @@ static long replace_file(enum dump_occasion occasion) {
 }
 
 void profile_write_file(enum dump_occasion occasion) {
-  static bool ended;
+  static int ended_pid;
   static bool failed_before;
   /* A signal handler that ends the process inside malloc leaves the last file that was written. */
   if (collector_depth) return;
   stacks_lock();
-  long error = ended && occasion != DUMP_AT_EXIT ? 0 : replace_file(occasion);
-  ended |= occasion == DUMP_AT_EXIT;
+  /* A second thread that exits must not empty the file just as the first ends the process. */
+  long error = ended_pid == os_pid() ? 0 : replace_file(occasion);
+  if (occasion == DUMP_AT_EXIT) ended_pid = os_pid();
   bool is_news = error && !failed_before;
   failed_before = error;
   stacks_unlock();

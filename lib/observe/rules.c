@@ -30,6 +30,7 @@ static struct rule_table *table_with_room(void) {
 
 struct step_rule rules_learn(uintptr_t ip) {
   stacks_lock();
+  if (modules_is_outdated(ip - 1)) modules_find_unloaded(rules_forget, NULL);
   modules_note(ip - 1);
   union rule_word learnt = {.rule = unwinder_rule(ip)};
   /* A library may yet be loaded where there is generated code now. */

@@ -2,7 +2,7 @@
  * series. */
 #include "observe/sampler.h"
 
-#include "heap/heap.h"
+#include "collect/collector.h"
 #include "os/memory.h"
 #include "os/meta.h"
 
@@ -77,7 +77,9 @@ static void add(struct amount *amount, size_t bytes) {
 }
 
 void sampler_attach(struct span *span, struct stack *stack, size_t bytes) {
+  collector_enter();
   struct stack_samples *samples = samples_for(stack);
+  collector_leave();
   if (!samples) return;
   bytes = min_size(bytes, low_bits(64 - STACK_ID_BITS));
   add(&samples->allocated, bytes);

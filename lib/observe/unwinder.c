@@ -6,14 +6,14 @@
 #include "observe/unwinder.h"
 
 #include "os/cpu.h"
-#include "os/file.h"
 #include "os/memory.h"
+#include "os/syscall.h"
 #include "os/thread.h"
 
 #include <dlfcn.h>
 #include <libunwind.h>
 #include <string.h>
-#include <sys/stat.h>
+#include <sys/resource.h>
 
 #define LIBRARY "libunwind-x86_64.so.8"
 #define PREFIX "_Ux86_64_"
@@ -129,23 +129,17 @@ static int no_registered_code(unw_addr_space_t space, unw_word_t *list, void *co
   return -UNW_ENOINFO;
 }
 
-static ino_t pipe_at(int descriptor) {
-  struct stat status = {0};
-  bool open = OS_SYSCALL(SYS_newfstatat, descriptor, "", &status, AT_EMPTY_PATH) == 0;
-  return open && S_ISFIFO(status.st_mode) ? status.st_ino : 0;
-}
-
-/* Its first use opens a pipe on the lowest free descriptors, which only its local unwinder would ever use. */
+/* Its first use opens a pipe on the lowest free descriptors, which only its local unwinder needs. That is
+ * made to fail. If the host uses the same library, it then opens the pipe when it needs it. */
 static void make_first_use(int (*set_caching)(unw_addr_space_t, unw_caching_policy_t),
                            unw_addr_space_t space) {
-  int ends[2] = {-1, -1};
-  OS_SYSCALL(SYS_pipe2, ends, O_CLOEXEC);
-  for (size_t i = 0; i < COUNT_OF(ends); i++) OS_SYSCALL(SYS_close, ends[i]);
+  struct rlimit limit = {0};
+  bool known = OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) == 0;
+  struct rlimit none = {0, limit.rlim_max};
+  if (known) OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_NOFILE, &none, NULL);
   /* Its cache would not hear of dlclose. */
   set_caching(space, UNW_CACHE_NONE);
-  if (!pipe_at(ends[0]) || pipe_at(ends[0]) != pipe_at(ends[1])) return;
-  os_close(&ends[0]);
-  os_close(&ends[1]);
+  if (known) OS_SYSCALL(SYS_prlimit64, 0, RLIMIT_NOFILE, &limit, NULL);
 }
 
 void unwinder_load(void) {

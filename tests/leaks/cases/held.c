@@ -268,3 +268,21 @@ CASE(until_a_librarys_destructor_frees_it) {
   leak_control();
   *(uintptr_t *)plugin_find(plugin_open("libfirst.so"), "plugin_disguised") = ~(uintptr_t)allocate(100);
 }
+
+static void *park_at_once(void *unused) {
+  (void)unused;
+  park();
+}
+
+/* The guard makes the whole mapping look like a stack. */
+CASE(data_below_a_supplied_stack) {
+  char *pages = map_anonymous(MIB, MAP_PRIVATE);
+  CHECK(mprotect(pages, 4 * KIB, PROT_NONE) == 0);
+  for (size_t i = 0; i < 100; i++) ((void **)(pages + 4 * KIB))[i] = allocate(1000);
+  pthread_attr_t attributes;
+  pthread_t thread;
+  CHECK(pthread_attr_init(&attributes) == 0 &&
+        pthread_attr_setstack(&attributes, pages + MIB / 2, MIB / 2) == 0);
+  CHECK(pthread_create(&thread, &attributes, park_at_once, NULL) == 0);
+  CHECK(pthread_attr_destroy(&attributes) == 0);
+}

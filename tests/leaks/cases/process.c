@@ -147,3 +147,20 @@ CASE(without_its_environment_or_directory) {
   scrub();
   CHECK(in_child(leak_here) == 0);
 }
+
+static pthread_barrier_t ending;
+
+static void end_with_the_others(void) {
+  pthread_barrier_wait(&ending);
+  _exit(0);
+}
+
+CASE(threads_that_exit_at_once) {
+  EXPECT_DIRECT(1, 99);
+  use(allocate(99));
+  scrub();
+  CHECK(pthread_barrier_init(&ending, NULL, 3) == 0);
+  thread_start(end_with_the_others);
+  thread_start(end_with_the_others);
+  end_with_the_others();
+}
