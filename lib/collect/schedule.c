@@ -21,7 +21,7 @@
 #define LINGER_NS (250 * MILLISECOND_NS)
 #define WORKER_SCAVENGE_BUDGET_NS (SCAVENGE_TICK_NS / 50)
 
-enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2 };
+enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2, ORDER_PAGES = 4 };
 
 static struct {
   struct lock lock;
@@ -99,6 +99,10 @@ static void worker_main(void *argument) {
       worked_ns = os_now_ns();
     }
     if (orders & ORDER_LEAVE) break;
+    if (orders & ORDER_PAGES) worked_ns = os_now_ns();
+    while (orders & ORDER_PAGES && page_heap_wants_ahead(&heap.pages) &&
+           !(LOAD_RELAXED(&schedule.orders) & ~(uint32_t)ORDER_PAGES))
+      page_heap_prepare_ahead(&heap.pages);
     scavenge_tick(os_now_ns(), WORKER_SCAVENGE_BUDGET_NS);
     if (os_now_ns() - worked_ns >= LINGER_NS) {
       crew_dismiss();
@@ -220,13 +224,21 @@ bool schedule_collect_now(void) {
   return true;
 }
 
-void schedule_scavenging(void) {
-  if (LOAD_RELAXED(&schedule.worker_present) || os_confined() ||
-      os_coarse_now_ns() < LOAD_RELAXED(&schedule.retry_worker_ns) || !os_in_own_process() ||
+/* For work that can be done without. `order` may be 0. */
+static void ask_worker(enum order order) {
+  if (os_confined() || os_coarse_now_ns() < LOAD_RELAXED(&schedule.retry_worker_ns) || !os_in_own_process() ||
       !lock_try(&schedule.lock, RANK_CYCLE))
     return;
-  if (!schedule.holds && !os_confined()) ensure_worker();
+  if (!schedule.holds && !os_confined() && ensure_worker() && order) give_order(order);
   schedule_unlock();
+}
+
+void schedule_scavenging(void) {
+  if (!schedule_has_worker()) ask_worker(0);
+}
+
+void schedule_pages_ahead(void) {
+  if (!LOAD_RELAXED(&schedule.orders) && !schedule_is_busy()) ask_worker(ORDER_PAGES);
 }
 
 void schedule_hold(void) {

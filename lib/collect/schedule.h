@@ -22,6 +22,8 @@ bool schedule_has_worker(void);
 
 /* Has a worker return free memory over the next seconds, if one can be had. */
 void schedule_scavenging(void);
+/* Likewise, has it prepare the pages that a growing heap will take next. */
+void schedule_pages_ahead(void);
 
 /* Ends the cycle that is under way, and all workers. Until the matching call no worker starts. */
 void schedule_hold(void);

@@ -64,6 +64,7 @@ void upkeep_after_taking(size_t bytes) {
   if (collector_depth > 1) return;
   if (!room_bytes && !schedule_is_busy()) schedule_start(CYCLE_GROWTH);
   if (schedule_is_busy()) keep_pace(bytes);
+  if (page_heap_wants_ahead(&heap.pages) && sweep_is_done()) schedule_pages_ahead();
   watch_clock();
 }
 

@@ -120,20 +120,41 @@ static size_t pages_to_align(const struct page_heap *pages, page_id run, size_t 
   return (align_up(address_of(pages, run), alignment) - address_of(pages, run)) / PAGE_BYTES;
 }
 
-/* Turns one clean huge page into dirty pages, with one fault instead of hundreds. */
-static void prepare_huge_page(struct page_heap *pages) {
+/* Removes one clean huge page from the free runs. Returns its first page, or 0. */
+static page_id cut_huge_page(struct page_heap *pages) {
   page_id run = free_runs_fit(&pages->runs, RUN_CLEAN, HUGE_PAGES);
   if (run && pages_to_align(pages, run, OS_HUGE_PAGE_BYTES) + HUGE_PAGES > pages->runs.tags[run].pages)
     run = free_runs_fit(&pages->runs, RUN_CLEAN, 2 * HUGE_PAGES);
   if (!run && grow(pages, 2 * HUGE_PAGES)) run = free_runs_fit(&pages->runs, RUN_CLEAN, 2 * HUGE_PAGES);
-  if (!run) return;
+  if (!run) return 0;
   size_t skip = pages_to_align(pages, run, OS_HUGE_PAGE_BYTES);
-  if (!os_populate_huge(range_of(pages, run + skip, HUGE_PAGES))) {
-    pages->dense_pages_taken = 0;
-    return;
-  }
   free_runs_cut(&pages->runs, run, skip, HUGE_PAGES);
-  free_runs_add(&pages->runs, (page_id)(run + skip), HUGE_PAGES, RUN_DIRTY);
+  return (page_id)(run + skip);
+}
+
+static void add_huge_page(struct page_heap *pages, page_id first, bool populated) {
+  if (first) free_runs_add(&pages->runs, first, HUGE_PAGES, populated ? RUN_DIRTY : RUN_CLEAN);
+  if (first && !populated) pages->dense_pages_taken = 0;
+  /* No more than limit_peak allows, and not so little that it would be used up before it is made. */
+  size_t ahead_pages = min_size(pages->used_pages / 32, 4 * HUGE_PAGES);
+  STORE_RELAXED(&pages->wanted_dirty_pages,
+                populated && ahead_pages >= 2 * HUGE_PAGES ? ahead_pages - HUGE_PAGES : 0);
+}
+
+/* Turns one clean huge page into dirty pages, with one fault instead of hundreds. */
+static void prepare_huge_page(struct page_heap *pages) {
+  page_id first = cut_huge_page(pages);
+  add_huge_page(pages, first, first && os_populate_huge(range_of(pages, first, HUGE_PAGES)));
+}
+
+void page_heap_prepare_ahead(struct page_heap *pages) {
+  lock_take(&pages->lock, RANK_PAGES);
+  page_id first = cut_huge_page(pages);
+  lock_release(&pages->lock, RANK_PAGES);
+  bool populated = first && os_populate_huge(range_of(pages, first, HUGE_PAGES));
+  lock_take(&pages->lock, RANK_PAGES);
+  add_huge_page(pages, first, populated);
+  lock_release(&pages->lock, RANK_PAGES);
 }
 
 /* The free pages at the heap's end, grown until there are `count` of them. */
@@ -204,12 +225,14 @@ void page_heap_give(struct page_heap *pages, struct range range, bool zeroed) {
   size_t count = range_bytes(range) / PAGE_BYTES;
   lock_take(&pages->lock, RANK_PAGES);
   pages->used_pages -= count;
+  STORE_RELAXED(&pages->wanted_dirty_pages, 0);
   free_runs_add(&pages->runs, page_at(pages, range.start), count, zeroed ? RUN_CLEAN : RUN_DIRTY);
   lock_release(&pages->lock, RANK_PAGES);
 }
 
 size_t page_heap_release(struct page_heap *pages, size_t bytes) {
   lock_take(&pages->lock, RANK_PAGES);
+  STORE_RELAXED(&pages->wanted_dirty_pages, 0);
   size_t released = release_locked(pages, bytes / PAGE_BYTES, LONGEST_FIRST);
   lock_release(&pages->lock, RANK_PAGES);
   return released * PAGE_BYTES;
