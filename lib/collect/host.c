@@ -31,7 +31,7 @@ void collector_before_remap(struct range range) {
   /* A marker that begins after this sees the flags. So does one that is waiting for a lock, which the code
    * under a signal handler may hold. */
   uint64_t deadline_ns = collector_depth ? os_now_ns() + SECOND_NS : UINT64_MAX;
-  markers_wait_for_sessions(deadline_ns);
+  markers_wait_for_stints(deadline_ns);
   dirty_release_altered(range, deadline_ns);
 }
 

@@ -1,4 +1,4 @@
-/* Sessions of marking: choosing the next step, and keeping to a budget. */
+/* Stints of marking: choosing the next step, and keeping to a budget. */
 #include "mark/mark.h"
 
 #include "heap/heap.h"
@@ -17,7 +17,7 @@ void mark_configure(const struct scan_kernel *kernel, enum pointer_forms forms) 
   settings.forms = forms;
 }
 
-static bool begin_session(struct marker *marker, bool runs_cycle) {
+static bool begin_stint(struct marker *marker, bool runs_cycle) {
   if (!queue_enter(marker, runs_cycle)) return false;
   /* The heap may grow meanwhile. But a pointer to the new part is stored after the last arming (GATE), so its
    * page will be scanned again. */
@@ -28,7 +28,7 @@ static bool begin_session(struct marker *marker, bool runs_cycle) {
   return true;
 }
 
-static size_t end_session(struct marker *marker) {
+static size_t end_stint(struct marker *marker) {
   shade_flush(marker);
   size_t work_bytes = marker->tally.work_bytes;
   queue_leave(marker);
@@ -63,7 +63,7 @@ static bool step(struct marker *marker) {
 
 size_t mark_some(struct marker *marker, struct mark_budget budget) {
   enum { STEPS_PER_LOOK = 32, BYTES_PER_LOOK = 32 * 1024 };
-  if (!begin_session(marker, false)) return 0;
+  if (!begin_stint(marker, false)) return 0;
   size_t steps = 0;
   size_t next_look = BYTES_PER_LOOK;
   while (step(marker) && marker->tally.work_bytes < budget.work_bytes) {
@@ -71,34 +71,34 @@ size_t mark_some(struct marker *marker, struct mark_budget budget) {
     if (!queue_is_open() || os_now_ns() >= budget.deadline_ns) break;
     next_look = marker->tally.work_bytes + BYTES_PER_LOOK;
   }
-  return end_session(marker);
+  return end_stint(marker);
 }
 
 void mark_add_job(struct marker *marker, struct job job) {
   if (queue_add_job(JOBS_READY, job)) return;
-  begin_session(marker, true);
+  begin_stint(marker, true);
   do_job(marker, job);
-  end_session(marker);
+  end_stint(marker);
 }
 
 void mark_words(struct marker *marker, struct range words) {
   uint64_t address_mask = settings.forms == POINTERS_ANY ? low_bits(ADDRESS_BITS) : UINT64_MAX;
-  begin_session(marker, true);
+  begin_stint(marker, true);
   for (uintptr_t place = words.start; place + sizeof place <= words.end; place += sizeof place)
     shade_address(marker, *(const uintptr_t *)place & address_mask);
-  end_session(marker);
+  end_stint(marker);
 }
 
 bool mark_awkward_job(struct marker *marker, struct self *self, bool stopped) {
   struct job job;
   if (!queue_take_job(JOBS_AWKWARD, &job) && !(stopped && queue_take_job(JOBS_POSTPONED, &job))) return false;
-  begin_session(marker, true);
+  begin_stint(marker, true);
   scan_awkward_root(marker, job, self, stopped);
-  end_session(marker);
+  end_stint(marker);
   return true;
 }
 
 bool mark_is_finished(bool stopped) {
-  /* In this order: only a session can add an awkward job, and once all is drained only the caller's can. */
+  /* In this order: only a stint can add an awkward job, and once all is drained only the caller's can. */
   return queue_is_drained() && !queue_has_jobs(JOBS_AWKWARD) && !(stopped && queue_has_jobs(JOBS_POSTPONED));
 }

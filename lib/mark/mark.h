@@ -16,7 +16,7 @@ struct mark_budget {
   uint64_t deadline_ns;
 };
 
-/* One session, from any thread whose signals are blocked. It ends when the budget is spent, no work is to be
+/* One stint, from any thread whose signals are blocked. It ends when the budget is spent, no work is to be
  * had or the gate closes. Returns the work done. */
 size_t mark_some(struct marker *marker, struct mark_budget budget);
 

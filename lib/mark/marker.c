@@ -29,12 +29,11 @@ void marker_release(struct marker *marker) {
   STORE_RELEASE(&marker->taken, false);
 }
 
-void markers_wait_for_sessions(uint64_t deadline_ns) {
+void markers_wait_for_stints(uint64_t deadline_ns) {
   struct marker *marker = NULL;
   for (size_t i = 0; (marker = marker_at(i)); i++) {
-    uint32_t session = atomic_load(&marker->session);
-    for (unsigned round = 0;
-         session % 2 && atomic_load(&marker->session) == session && os_now_ns() < deadline_ns;)
+    uint32_t stint = atomic_load(&marker->stint);
+    for (unsigned round = 0; stint % 2 && atomic_load(&marker->stint) == stint && os_now_ns() < deadline_ns;)
       os_back_off(&round);
   }
 }
@@ -44,7 +43,7 @@ void markers_after_fork_in_child(void) {
   for (size_t i = 0; (marker = marker_at(i)); i++) {
     if (!LOAD_RELAXED(&marker->taken)) continue;
     STORE_RELAXED(&marker->offer, NULL);
-    STORE_RELAXED(&marker->session, 0);
+    STORE_RELAXED(&marker->stint, 0);
     marker->queue = (struct span_list){0};
     marker->visit = (struct visit){0};
     marker->target_count = marker->found_count = 0;

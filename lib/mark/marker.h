@@ -32,12 +32,12 @@ struct visit {
 struct marker {
   /* Shared. */
   _Atomic(struct span *) offer; /* a chain of queued spans that any marker may take */
-  _Atomic uint32_t session;     /* odd while it may read the heap */
+  _Atomic uint32_t stint;       /* odd while it may read the heap */
   _Atomic bool taken;
 
   CACHE_ALIGNED struct sieve sieve;
   sift_function *sift;
-  int tid; /* of its thread, once it was needed in this session */
+  int tid; /* of its thread, once it was needed in this stint */
   struct span_list queue;
   struct mark_tally tally;
   struct visit visit;
@@ -62,7 +62,7 @@ void marker_release(struct marker *marker);
 /* Those that exist, taken or not. NULL past the last. */
 struct marker *marker_at(size_t index);
 
-/* Returns once no marker is still in a session that it had begun before the call. Takes no lock. */
-void markers_wait_for_sessions(uint64_t deadline_ns);
+/* Returns once no marker is still in a stint that it had begun before the call. Takes no lock. */
+void markers_wait_for_stints(uint64_t deadline_ns);
 
 void markers_after_fork_in_child(void);

@@ -13,7 +13,7 @@ static struct {
   _Atomic bool spoilt;
 
   CACHE_ALIGNED struct lock lock; /* guards the rest */
-  _Atomic unsigned sessions;
+  _Atomic unsigned stints;
   _Atomic size_t marked_bytes, work_bytes;
   struct span_list spans;
   struct job_list jobs[JOB_STAGES];
@@ -43,7 +43,7 @@ void queue_reset(void) {
 
 void queue_after_fork_in_child(void) {
   STORE_RELAXED(&shared.open, false);
-  STORE_RELAXED(&shared.sessions, 0);
+  STORE_RELAXED(&shared.stints, 0);
   markers_after_fork_in_child();
 }
 
@@ -62,7 +62,7 @@ void queue_close(void) {
   queue_lock();
   STORE_RELAXED(&shared.open, false);
   queue_unlock();
-  for (unsigned round = 0; LOAD_ACQUIRE(&shared.sessions);) os_back_off(&round);
+  for (unsigned round = 0; LOAD_ACQUIRE(&shared.stints);) os_back_off(&round);
 }
 
 bool queue_is_open(void) {
@@ -76,10 +76,10 @@ void queue_wait_until_open(uint64_t timeout_ns) {
 bool queue_enter(struct marker *marker, bool runs_cycle) {
   queue_lock();
   bool admitted = runs_cycle || queue_is_open();
-  if (admitted) ADD_RELAXED(&shared.sessions, 1);
+  if (admitted) ADD_RELAXED(&shared.stints, 1);
   queue_unlock();
-  /* Sequentially consistent, against a thread that flags a span as altered and then looks for sessions. */
-  if (admitted) atomic_fetch_add(&marker->session, 1);
+  /* Sequentially consistent, against a thread that flags a span as altered and then looks for stints. */
+  if (admitted) atomic_fetch_add(&marker->stint, 1);
   return admitted;
 }
 
@@ -112,13 +112,13 @@ static bool take_offer(struct marker *taker, struct marker *giver) {
 
 void queue_leave(struct marker *marker) {
   take_offer(marker, marker);
-  atomic_fetch_add(&marker->session, 1);
+  atomic_fetch_add(&marker->stint, 1);
   queue_lock();
   append(&shared.spans, &marker->queue);
   STORE_RELAXED(&shared.has_spans, shared.spans.count > 0);
   ADD_RELAXED(&shared.marked_bytes, marker->tally.marked_bytes);
   ADD_RELAXED(&shared.work_bytes, marker->tally.work_bytes);
-  atomic_fetch_sub(&shared.sessions, 1);
+  atomic_fetch_sub(&shared.stints, 1);
   queue_unlock();
   marker->tally = (struct mark_tally){0};
 }
@@ -134,7 +134,7 @@ bool queue_has_work(void) {
 
 bool queue_is_drained(void) {
   queue_lock();
-  bool drained = !LOAD_RELAXED(&shared.sessions) && !shared.spans.count && !shared.jobs[JOBS_READY].count;
+  bool drained = !LOAD_RELAXED(&shared.stints) && !shared.spans.count && !shared.jobs[JOBS_READY].count;
   queue_unlock();
   return drained;
 }

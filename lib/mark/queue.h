@@ -7,10 +7,10 @@
  * QUEUE-ONCE: a span is in at most one queue, and only its owner writes its `scanned` bits.
  * MARK-THEN-PEND: a marker sets the mark before it reads `pending`, and the owner clears `pending` before it
  *   reads the marks, all sequentially consistent. So one of them sees the other's write.
- * SESSION-HOLDS-WORK: a marker has work of its own only inside a session, and hands back the rest as it
- * leaves. So when no session is open and the shared lists are empty, nothing is grey. GATE: sessions begin
+ * STINT-HOLDS-WORK: a marker has work of its own only inside a stint, and hands back the rest as it
+ * leaves. So when no stint is open and the shared lists are empty, nothing is grey. GATE: stints begin
  * only while the gate is open, but for those of the thread that runs the cycle. Pages are armed, and threads
- * stopped, only while it is closed and no session is open. */
+ * stopped, only while it is closed and no stint is open. */
 #pragma once
 
 #include "mark/jobs.h"
@@ -43,20 +43,20 @@ enum job_stage {
 void queue_reset(void);
 
 void queue_open(void);
-/* Waits for the open sessions, which end soon. */
+/* Waits for the open stints, which end soon. */
 void queue_close(void);
 bool queue_is_open(void);
 /* Sleeps while the gate is closed, for at most so long. May return early. */
 void queue_wait_until_open(uint64_t timeout_ns);
 void queue_wake_waiters(void);
 
-/* Begins a session, unless the gate is closed and the caller does not run the cycle. */
+/* Begins a stint, unless the gate is closed and the caller does not run the cycle. */
 bool queue_enter(struct marker *marker, bool runs_cycle);
 void queue_leave(struct marker *marker);
 
 /* Only a hint, without a lock. */
 bool queue_has_work(void);
-/* Whether no session is open, and no span or ready job is left. */
+/* Whether no stint is open, and no span or ready job is left. */
 bool queue_is_drained(void);
 
 /* Fills a marker's empty queue from the shared one, or from what another marker offers. */
@@ -73,7 +73,7 @@ bool queue_has_jobs(enum job_stage stage);
 void queue_spoil(void);
 bool queue_is_spoilt(void);
 
-/* Of the sessions that have ended. */
+/* Of the stints that have ended. */
 struct mark_tally queue_tally(void);
 
 /* Held across fork. */

@@ -1,4 +1,4 @@
-/* Scanning: the steps of which marking consists. The marker is in a session. */
+/* Scanning: the steps of which marking consists. The marker is in a stint. */
 #pragma once
 
 #include "mark/queue.h"

@@ -1,4 +1,4 @@
-/* Shading: turning found pointers into marks and queued spans. The marker is in a session.
+/* Shading: turning found pointers into marks and queued spans. The marker is in a stint.
  *
  * It goes in stages, each over a batch, so that one pointer's wait for memory overlaps the next one's: the
  * kernel fills `found`, shade_found turns those into targets, and shade_flush marks the targets. */

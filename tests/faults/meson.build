@@ -5,9 +5,9 @@ fault_programs = [
   executable('inject', 'calls.c', 'inject.c', include_directories: hazard_include, link_with: hazard_support),
 ]
 
+test('faults', python, args: [files('run_faults.py'), 'userfaultfd'], depends: fault_programs, env: test_env,
+  suite: 'faults', timeout: 600)
 foreach tracker : ['userfaultfd', 'mprotect', 'none']
-  test('faults, ' + tracker, python, args: [files('run_faults.py'), tracker], depends: fault_programs,
-    env: test_env, suite: 'faults', timeout: 600)
   test('faults at many moments, ' + tracker, python, args: [files('run_faults.py'), '--moments=16', tracker],
     depends: fault_programs, env: test_env, suite: 'soak', timeout: 1800)
 endforeach

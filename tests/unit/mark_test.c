@@ -32,7 +32,7 @@ static bool is_marked(const void *block) {
 
 static void *mark_until_finished(void *unused) {
   struct marker *marker = marker_acquire();
-  /* Short sessions, so that work changes hands often. */
+  /* Short stints, so that work changes hands often. */
   while (!mark_is_finished(true))
     if (!queue_has_work() || !mark_some(marker, (struct mark_budget){16 * KIB, UINT64_MAX})) sched_yield();
   marker_release(marker);
