@@ -17,6 +17,7 @@ struct cycle_request {
   /* For a thread of the host's, which marks in one stop on a stack of gleaner's. */
   uintptr_t own_registers; /* where it saved them */
   uint64_t time_limit_ns;
+  bool may_pass; /* a worker can take over */
 };
 
 enum cycle_result {

@@ -84,7 +84,8 @@ static size_t queue_mappings(struct marking *marking, enum root_pass pass) {
 
 /* On CYCLE_COMPLETED the world stays stopped. */
 static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_ns) {
-  if (!pause_begin(&marking->record)) return CYCLE_GIVEN_UP;
+  enum stop_result stop = pause_begin(&marking->record, !marking->request.may_pass);
+  if (stop != STOP_MADE) return stop == STOP_NEEDS_DESCRIPTOR ? CYCLE_NEEDS_WORKER : CYCLE_GIVEN_UP;
   uint64_t start_ns = os_now_ns();
   enum cycle_result result = read_mappings(marking);
   if (result == CYCLE_COMPLETED) {
@@ -107,7 +108,7 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
 static bool watch_roots(struct marking *marking) {
   if (!marking->request.tracker->watch_root || !root_scan_choose(&marking->roots, &marking->self))
     return true;
-  if (!pause_begin(&marking->record)) return false;
+  if (pause_begin(&marking->record, true) != STOP_MADE) return false;
   bool read = read_mappings(marking) == CYCLE_COMPLETED;
   if (read) root_scan_watch(&marking->roots, marking->request.tracker);
   pause_end(&marking->record);

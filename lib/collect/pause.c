@@ -21,16 +21,16 @@ static void release_locks(struct cycle_record *record) {
   counter_raise(&collector.counters.pause_max_ns, record->last_stop_ns);
 }
 
-bool pause_begin(struct cycle_record *record) {
+enum stop_result pause_begin(struct cycle_record *record, bool may_open) {
   began_ns = os_now_ns();
   heap_lock();
   kernel_held_lock();
   world_lock();
   meta_lock();
-  bool stopped = world_stop();
+  enum stop_result result = world_try_stop(may_open);
   meta_unlock();
-  if (!stopped) release_locks(record);
-  return stopped;
+  if (result != STOP_MADE) release_locks(record);
+  return result;
 }
 
 void pause_end(struct cycle_record *record) {

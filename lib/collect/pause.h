@@ -2,7 +2,8 @@
 #pragma once
 
 #include "collect/cycle.h"
+#include "roots/world.h"
 
 /* The gate of marking is closed. On failure nothing is held. */
-bool pause_begin(struct cycle_record *record);
+enum stop_result pause_begin(struct cycle_record *record, bool may_open);
 void pause_end(struct cycle_record *record);

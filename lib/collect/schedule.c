@@ -142,12 +142,12 @@ static void run_errand(void *context) {
   errand->result = cycle_run(errand->request);
 }
 
-static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t time_limit_ns) {
+static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t time_limit_ns, bool may_pass) {
   struct marker *marker = marker_acquire();
   if (!marker) return CYCLE_GIVEN_UP;
   struct registers registers;
   REGISTERS_SAVE(&registers);
-  struct errand errand = {.request = {reason, marker, NULL, (uintptr_t)&registers, time_limit_ns}};
+  struct errand errand = {.request = {reason, marker, NULL, (uintptr_t)&registers, time_limit_ns, may_pass}};
   os_run_on_own_stack(marker->stack, run_errand, &errand);
   marker_release(marker);
   return errand.result;
@@ -160,12 +160,12 @@ static void start(enum cycle_reason reason) {
   bool has_tracker = collector.options.tracker != TRACKER_NONE;
   enum cycle_result result = CYCLE_NEEDS_WORKER;
   if (cycle_fits_pause_goal())
-    result = run_here(reason, has_tracker ? collector.options.pause_goal_ns : NO_TIME_LIMIT);
+    result = run_here(reason, has_tracker ? collector.options.pause_goal_ns : NO_TIME_LIMIT, !schedule.holds);
   if (result == CYCLE_NEEDS_WORKER && !schedule.holds && ensure_worker()) {
     give_order(ORDER_CYCLE);
     return;
   }
-  if (result == CYCLE_NEEDS_WORKER) run_here(reason, NO_TIME_LIMIT);
+  if (result == CYCLE_NEEDS_WORKER) run_here(reason, NO_TIME_LIMIT, false);
   end_cycle();
 }
 

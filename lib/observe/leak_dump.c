@@ -129,7 +129,7 @@ static void search_and_write(void *context) {
   struct cycle_record record = {0};
   bool stopped = false;
   sweep_finish();
-  for (int i = 0; i < STOP_TRIES && !stopped; i++) stopped = pause_begin(&record);
+  for (int i = 0; i < STOP_TRIES && !stopped; i++) stopped = pause_begin(&record, true) == STOP_MADE;
   if (!stopped) {
     job->totals.doubt = doubt_reason() ? doubt_reason() : "a thread of this process could not be stopped";
     return;

@@ -41,6 +41,7 @@ static struct {
 } world;
 
 struct stop {
+  bool may_open, wanted_descriptor;
   int pid, own_tid;
   uint64_t deadline_ns;
   bool handler_installed;
@@ -113,6 +114,11 @@ static bool inspect(struct stop *stop, struct host_thread *thread, uint64_t wait
   return false;
 }
 
+static bool can_open(struct stop *stop) {
+  stop->wanted_descriptor = !stop->may_open;
+  return stop->may_open;
+}
+
 static bool await_thread(struct stop *stop, struct host_thread *thread) {
   for (int i = 0; i < SPINS && !is_quiet(LOAD_RELAXED(&thread->state)); i++) cpu_relax();
   uint64_t start_ns = os_now_ns();
@@ -122,7 +128,9 @@ static bool await_thread(struct stop *stop, struct host_thread *thread) {
     if (!must_be_stopped(thread) || threads_drop_if_gone(thread)) return true;
     uint64_t now_ns = os_now_ns();
     if (now_ns > stop->deadline_ns) return fail("a thread does not answer the signal that stops it");
-    if (now_ns - start_ns >= INSPECT_AFTER_NS && !inspect(stop, thread, now_ns - start_ns)) return false;
+    if (now_ns - start_ns >= INSPECT_AFTER_NS &&
+        !(can_open(stop) && inspect(stop, thread, now_ns - start_ns)))
+      return false;
     if (!thread->held) return true;
   }
 }
@@ -195,7 +203,7 @@ static bool stop_all(struct stop *stop) {
     long count = count_threads();
     if (count < 0) return false;
     if (count != count_harmless(quiet)) {
-      if (!find_more_threads(stop)) return false;
+      if (!can_open(stop) || !find_more_threads(stop)) return false;
       if (round < FAILURES_FOR_DOUBT || stop->found_self) continue;
       doubt_raise("/proc belongs to another PID namespace, so threads cannot be found");
       return false;
@@ -208,21 +216,28 @@ static bool stop_all(struct stop *stop) {
   return fail("the threads of this process cannot all be found");
 }
 
-bool world_stop(void) {
-  if (!os_in_own_process()) return false;
+enum stop_result world_try_stop(bool may_open) {
+  if (!os_in_own_process()) return STOP_FAILED;
   if (!os_on_worker()) {
     long count = count_threads();
     if (count == 1) world.failures = 0;
-    if (count <= 1) return count == 1;
+    if (count <= 1) return count == 1 ? STOP_MADE : STOP_FAILED;
   }
-  struct stop stop = {.pid = os_pid(), .own_tid = os_tid(), .deadline_ns = os_now_ns() + STOP_PATIENCE_NS};
+  struct stop stop = {.may_open = may_open,
+                      .pid = os_pid(),
+                      .own_tid = os_tid(),
+                      .deadline_ns = os_now_ns() + STOP_PATIENCE_NS};
   world.holding = true;
   if (!stop_all(&stop)) {
     world_resume();
-    return false;
+    return stop.wanted_descriptor ? STOP_NEEDS_DESCRIPTOR : STOP_FAILED;
   }
   world.failures = 0;
-  return true;
+  return STOP_MADE;
+}
+
+bool world_stop(void) {
+  return world_try_stop(true) == STOP_MADE;
 }
 
 void world_resume(void) {

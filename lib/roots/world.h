@@ -15,6 +15,12 @@ void world_unlock(void);
 bool world_stop(void);
 void world_resume(void);
 
+/* The same. Finding a new thread, or learning why one is slow, takes a descriptor while threads still run. On
+ * a host thread that is a number which another's `open` may expect, so it can leave such a stop to a worker.
+ */
+enum stop_result { STOP_MADE, STOP_FAILED, STOP_NEEDS_DESCRIPTOR };
+enum stop_result world_try_stop(bool may_open);
+
 /* While stopped: where each other thread's registers were saved, and its stack pointer if that is on another
  * stack. */
 void world_visit_stacks(void (*visit)(void *context, uintptr_t address), void *context);

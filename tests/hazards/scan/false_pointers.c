@@ -36,20 +36,24 @@ static uint64_t fractions(uint64_t bits) {
   return bits >> 12 | 0x3FEULL << 52;
 }
 
+/* A few such blocks float through each concurrent cycle, and with the goal and probation they take about 20.
+ */
+enum { HUGE_LEAKS = 128 };
+
 #define DEFAULT_PACING "STRESS=off churn=64M slow"
 
 CASE(noise_beside_huge_leaks, DEFAULT_PACING) {
-  leak_beside(noise, 64 * MIB, 64);
+  leak_beside(noise, 64 * MIB, HUGE_LEAKS);
 }
 CASE(noise_beside_large_leaks, DEFAULT_PACING) {
   leak_beside(noise, MIB, 1024);
 }
 CASE(text_beside_huge_leaks, DEFAULT_PACING " soak") {
-  leak_beside(text, 64 * MIB, 64);
+  leak_beside(text, 64 * MIB, HUGE_LEAKS);
 }
 CASE(integers_beside_huge_leaks, DEFAULT_PACING " soak") {
-  leak_beside(small_numbers, 64 * MIB, 64);
+  leak_beside(small_numbers, 64 * MIB, HUGE_LEAKS);
 }
 CASE(doubles_beside_huge_leaks, DEFAULT_PACING " soak") {
-  leak_beside(fractions, 64 * MIB, 64);
+  leak_beside(fractions, 64 * MIB, HUGE_LEAKS);
 }
