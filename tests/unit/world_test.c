@@ -93,6 +93,16 @@ static void *sleep_in_read(void *unused) {
   return unused;
 }
 
+static void a_new_thread_is_looked_up_only_with_leave_to_open(void **state) {
+  (void)state;
+  pthread_t thread = start(spin);
+  assert_int_equal(world_try_stop(false), STOP_NEEDS_DESCRIPTOR);
+  assert_null(doubt_reason());
+  stop();
+  assert_still_then_resume();
+  finish(&thread, 1);
+}
+
 static void running_and_napping_threads_stand_still(void **state) {
   (void)state;
   last_result = 0;
@@ -329,6 +339,7 @@ static void a_thread_that_cannot_be_stopped_is_doubt(void **state) {
 int main(void) {
   os_adopt_process();
   const struct CMUnitTest tests[] = {
+      cmocka_unit_test_setup(a_new_thread_is_looked_up_only_with_leave_to_open, set_up),
       cmocka_unit_test_setup(running_and_napping_threads_stand_still, set_up),
       cmocka_unit_test_setup(threads_that_come_and_go_are_all_found, set_up),
       cmocka_unit_test_setup(a_sleeper_that_wakes_waits_for_the_resume, set_up),
