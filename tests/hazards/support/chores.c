@@ -17,7 +17,11 @@ pthread_t thread_start(void *(*function)(void *), void *argument) {
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, 256 * KIB);
   pthread_t thread;
-  CHECK(pthread_create(&thread, &attributes, function, argument) == 0);
+  /* It allocates, so like `allocate` it may fail while memory is being denied on purpose. */
+  for (int error; (error = pthread_create(&thread, &attributes, function, argument));) {
+    CHECK(error == EAGAIN && on_no_memory);
+    on_no_memory();
+  }
   return thread;
 }
 
