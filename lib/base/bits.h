@@ -46,6 +46,11 @@ ALWAYS_INLINE size_t range_bytes(struct range range) {
   return saturating_sub(range.end, range.start);
 }
 
+/* A visitor that sums into a size_t. */
+static inline void range_add_bytes(void *total, struct range range) {
+  *(size_t *)total += range_bytes(range);
+}
+
 ALWAYS_INLINE bool range_contains(struct range range, uintptr_t address) {
   return address >= range.start && address < range.end;
 }

@@ -6,7 +6,6 @@
 
 /* Reads the options and sets up the heap, once. Safe at any time, even before libc's constructors. */
 void collector_ensure_started(void);
-const struct options *collector_options(void);
 
 /* From the library's constructor: libc works now. */
 void collector_ready(void);

@@ -116,8 +116,7 @@ void *allocator_resize_held(void *block, struct span *span, size_t bytes, const 
   if (bytes <= old_bytes && 2 * max_size(bytes, GRANULE_BYTES) > old_bytes) return block;
   void *moved = block;
   if (!resize_in_place(span, bytes)) {
-    /* A large block that creeps up gets room to, so that the copying stays linear. */
-    bool creeps = bytes > MAX_SMALL_BYTES && bytes > old_bytes && bytes < old_bytes + old_bytes / 2;
+    bool creeps = move_creeps(old_bytes, bytes);
     moved = allocate_with_room(bytes, creeps ? old_bytes + old_bytes / 2 : bytes, caller);
     if (!moved) return bytes <= old_bytes ? block : NULL;
     move_contents(moved, block, min_size(bytes, old_bytes), span, frees_count());

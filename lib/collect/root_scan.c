@@ -50,10 +50,6 @@ static void ignore(void *context, struct range range) {
   (void)range;
 }
 
-static void add_bytes(void *total, struct range range) {
-  *(size_t *)total += range_bytes(range);
-}
-
 static bool make_room(struct range_list *list) {
   return meta_grow_array(&list->items, &list->capacity, list->count, sizeof *list->items);
 }
@@ -75,7 +71,7 @@ bool root_scan_choose(struct root_scan *scan, struct self *self) {
     const struct root_mapping *root = &scan->mappings.items[i];
     if (!can_watch(root) || range_bytes(root->range) < WORTH_WATCHING_BYTES) continue;
     size_t bytes = 0;
-    self_populated(self, root->range, root->kind, add_bytes, &bytes);
+    self_populated(self, root->range, root->kind, range_add_bytes, &bytes);
     if (bytes >= WORTH_WATCHING_BYTES && make_room(&scan->worth_watching))
       scan->worth_watching.items[scan->worth_watching.count++] = root->range;
   }

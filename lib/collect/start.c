@@ -96,8 +96,3 @@ void collector_ready(void) {
   errno = saved_errno;
   schedule_announce();
 }
-
-const struct options *collector_options(void) {
-  collector_ensure_started();
-  return &collector.options;
-}

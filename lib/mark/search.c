@@ -8,18 +8,9 @@
 
 #include <string.h>
 
-static bool counts_although_tagged(const struct search *search, struct range bounds, size_t place,
-                                   uintptr_t address) {
-  if (search->forms != POINTERS_ANY) return false;
-  if (!sieve_is_deep(address)) return true;
-  struct sieve sieve = {.base = heap.base, .extent_bytes = heap_extent_bytes(), .bounds = bounds};
-  return !search->drops_all_deep && !sieve_lies_in_noise(&sieve, bounds.start + place);
-}
-
 void search_bytes(struct search *search, const void *bytes, size_t count, uintptr_t origin) {
   const uint8_t key = (uint8_t)(heap.base >> 40);
   const size_t extent_bytes = heap_extent_bytes();
-  const struct range bounds = {(uintptr_t)bytes, (uintptr_t)bytes + count};
   for (size_t group = 0; group + sizeof(uintptr_t) <= count; group += 16) {
     unsigned places = search->forms == POINTERS_ANY ? 0xffff : 0x0101;
     if (group + KEY_OFFSET + 16 <= count)
@@ -30,7 +21,7 @@ void search_bytes(struct search *search, const void *bytes, size_t count, uintpt
       memcpy(&word, (const char *)bytes + place, sizeof word);
       uintptr_t address = word & low_bits(ADDRESS_BITS);
       if (address - heap.base < extent_bytes &&
-          (address == word || counts_although_tagged(search, bounds, place, address)))
+          (address == word || (search->forms == POINTERS_ANY && !sieve_is_deep(address))))
         search->found(search->context, address, origin + place);
     }
   }

@@ -1,5 +1,6 @@
 /* A plain search for pointers that also tells where each one lies. The verifier and the search for leaks use
- * it, with the world stopped. It shares no code with the scan kernels. */
+ * it, with the world stopped. It shares no code with the scan kernels. It drops every tagged pointer that
+ * lies deep in a large block, where they drop only those in noise (NOISE-NOT-DEEP). */
 #pragma once
 
 #include "base/options.h"
@@ -8,9 +9,6 @@
 struct search {
   struct self *self;
   enum pointer_forms forms;
-  /* Tagged pointers deep into large blocks are dropped: all of them, or only those in noise (NOISE-NOT-DEEP).
-   */
-  bool drops_all_deep;
   void (*found)(void *context, uintptr_t address, uintptr_t holder);
   void *context;
   bool unread; /* some page with data could not be read */

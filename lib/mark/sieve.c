@@ -47,7 +47,7 @@ static bool is_untagged(const struct sieve *sieve, uintptr_t place, uintptr_t ad
 }
 
 /* Random bytes take about 162 values in a window, and a table of tagged pointers has many pointers in one. */
-bool sieve_lies_in_noise(const struct sieve *sieve, uintptr_t place) {
+static bool lies_in_noise(const struct sieve *sieve, uintptr_t place) {
   enum { WINDOW_BYTES = 256, LEAST_VALUES = 112, MOST_POINTERS = 2 };
   if (range_bytes(sieve->bounds) < WINDOW_BYTES) return false;
   uintptr_t start =
@@ -69,7 +69,7 @@ uintptr_t *sieve_odd_pointers(const struct sieve *sieve, uintptr_t start, uint64
     uintptr_t address = place >= sieve->bounds.start ? address_at(sieve, place) : 0;
     if (!address) continue;
     /* NOISE-NOT-DEEP: with 17 bits free, every 2 MiB of random data points into each block of 64 MiB. */
-    if (sieve_is_deep(address) && !is_untagged(sieve, place, address) && sieve_lies_in_noise(sieve, place))
+    if (sieve_is_deep(address) && !is_untagged(sieve, place, address) && lies_in_noise(sieve, place))
       continue;
     *found++ = address;
   }

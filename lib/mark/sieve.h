@@ -49,6 +49,3 @@ uintptr_t *sieve_odd_pointers(const struct sieve *sieve, uintptr_t start, uint64
 
 /* Whether an address lies in a large block, beyond its first page. */
 bool sieve_is_deep(uintptr_t address);
-
-/* Whether the bytes around a place, within the bounds, look random. */
-bool sieve_lies_in_noise(const struct sieve *sieve, uintptr_t place);

@@ -71,7 +71,7 @@ static void reach(void *context, uintptr_t address, uintptr_t holder) {
 
 void verify_root(struct verifier *verifier, struct range root) {
   if (verifier->incomplete) return;
-  struct search search = {verifier->self, verifier->forms, true, reach, verifier, false};
+  struct search search = {verifier->self, verifier->forms, reach, verifier, false};
   search_root(&search, root);
   /* A few at a time, so that what one points to is fetched while the others are searched. */
   while (verifier->depth) {

@@ -110,8 +110,7 @@ void *observe_resize(void *block, struct span *span, size_t bytes, const void *c
     write_label(block, block_bytes, bytes, stack);
     return block;
   }
-  /* A large block that creeps up gets room to, so that the copying stays linear. */
-  bool creeps = bytes > MAX_SMALL_BYTES && bytes > old_bytes && bytes < old_bytes + old_bytes / 2;
+  bool creeps = move_creeps(old_bytes, bytes);
   size_t spare_bytes = creeps ? min_size(bytes / 2, MOST_SPARE_BYTES) : 0;
   struct request request = {.bytes = bytes, .entry = ENTRY_REALLOC, .caller = caller};
   int saved_errno = errno;

@@ -112,8 +112,8 @@ static void reach_if_ignored(void *survey, struct block block) {
 
 void survey_run(struct survey *survey, const struct frame *own) {
   *survey = (struct survey){.self = SELF_CLOSED, .stack_count = stacks_count(), .parent = FROM_ROOT};
-  survey->search = (struct search){&survey->self, collector.options.pointers, .drops_all_deep = true,
-                                   .found = reach, .context = survey};
+  survey->search =
+      (struct search){&survey->self, collector.options.pointers, .found = reach, .context = survey};
   survey->sites = meta_alloc((survey->stack_count + 1) * sizeof *survey->sites);
   if (!survey->sites) {
     survey->trouble = OUT_OF_MEMORY;

@@ -59,13 +59,9 @@ static bool collect_written(struct range range, bool arm, range_visitor *visit, 
   return pagemap_scan(state.pagemap, range, query, visit, context) == 0;
 }
 
-static void add_bytes(void *total, struct range range) {
-  *(size_t *)total += range_bytes(range);
-}
-
 static bool reports(struct range range, size_t expected_bytes) {
   size_t bytes = 0;
-  return collect_written(range, true, add_bytes, &bytes) && bytes == expected_bytes;
+  return collect_written(range, true, range_add_bytes, &bytes) && bytes == expected_bytes;
 }
 
 static bool passes_trial(void) {
