@@ -15,6 +15,9 @@ test_env = environment({
   'PYTHONDONTWRITEBYTECODE': '1',
 })
 
-foreach folder : ['unit', 'command', 'report', 'structure', 'workloads', 'stress', 'hazards', 'threads', 'leaks', 'faults', 'software', 'fuzz', 'races']
+foreach folder : [
+  'unit', 'command', 'report', 'structure', 'workloads', 'stress', 'hazards', 'threads', 'leaks', 'faults', 'software',
+  'limits', 'containers', 'api', 'lifetimes', 'barrier', 'libgc', 'bench', 'install', 'fuzz', 'races',
+]
   subdir(folder)
 endforeach

@@ -1,0 +1,11 @@
+core_sources += files(
+  'cache.c',
+  'central.c',
+  'free_runs.c',
+  'heap.c',
+  'large.c',
+  'page_heap.c',
+  'size_class.c',
+  'span.c',
+  'sweep.c',
+)

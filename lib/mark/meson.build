@@ -1,0 +1,15 @@
+core_sources += files(
+  'jobs.c',
+  'mark.c',
+  'marker.c',
+  'queue.c',
+  'scan_heap.c',
+  'scan_root.c',
+  'search.c',
+  'shade.c',
+  'sieve.c',
+  'sift_avx2.c',
+  'sift_avx512.c',
+  'sift_scalar.c',
+  'verify.c',
+)

@@ -1,0 +1,7 @@
+core_sources += files(
+  'fault_signal.c',
+  'mprotect.c',
+  'protection.c',
+  'tracker.c',
+  'userfaultfd.c',
+)

@@ -1,0 +1,1 @@
+# `gleaner bench`.

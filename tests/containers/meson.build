@@ -1,0 +1,1 @@
+# Real cgroups and soft-dirty, in a QEMU guest.

@@ -1,0 +1,1 @@
+# Memory limits and CPU quotas, with cgroup files that the tests write.
