@@ -1,0 +1,1 @@
+# libgc.so.1: the collector behind the binary interface of libgc 8.2.
