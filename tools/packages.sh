@@ -81,3 +81,36 @@ install_product_packages() {
   # The runtime has libFuzzer and the sanitizers.
   [[ ${CC:-} != clang ]] || install_packages clang libclang-rt-dev
 }
+
+# Downloads the kernel's package into the current folder. The arguments are apt's options.
+download_kernel() {
+  local package
+  package=$(apt-cache "$@" depends linux-image-cloud-amd64 | sed -n 's/^ *Depends: //p')
+  [[ $package ]] && apt-get "$@" download "$package"
+}
+
+# The system's lists of packages may be missing or stale, and only root can renew them.
+download_kernel_by_own_lists() {
+  local options=(-o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/cache")
+  mkdir -p lists/partial cache/archives/partial
+  apt-get "${options[@]}" update || true
+  download_kernel "${options[@]}"
+}
+
+# Puts the kernel for the tests' QEMU guest at the given path. Nothing is installed.
+fetch_kernel() (
+  [[ ! -f $1 ]] || return 0
+  if ! have_apt; then
+    say "there is no apt here. For the tests in a guest, copy the kernel of Debian's linux-image-cloud-amd64 to $1."
+    return 0
+  fi
+  say "fetching the guest's kernel"
+  mkdir -p "$(dirname "$1")"
+  scratch=$(mktemp -d "$1.XXXXXX")
+  trap 'rm -rf "$scratch"' EXIT
+  cd "$scratch" || exit
+  download_kernel >/dev/null 2>&1 || quietly download_kernel_by_own_lists ||
+    fail "could not download linux-image-cloud-amd64. Try again, or copy its kernel to $1."
+  dpkg-deb --fsys-tarfile ./*.deb | tar -x --wildcards './boot/vmlinuz-*'
+  mv boot/vmlinuz-* "$1"
+)
