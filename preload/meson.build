@@ -23,8 +23,8 @@ preload_sources = files(
   'writing.c',
 )
 
-preload_objects = static_library('entry_points', preload_sources,
-  c_args: lib_args + ['-fexceptions', '-fno-builtin'],
+preload_objects = static_library('entry_points', preload_sources, copy_source,
+  c_args: lib_args + ['-fexceptions', '-fno-builtin', '-DPRELOADED=true'],
   dependencies: gleaner_core_dep,
   gnu_symbol_visibility: 'hidden',
   pic: true,

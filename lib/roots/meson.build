@@ -4,6 +4,7 @@ core_sources += files(
   'interrupted.c',
   'kernel_held.c',
   'mappings.c',
+  'preloaded.c',
   'signal_stack.c',
   'stop_signal.c',
   'threads.c',

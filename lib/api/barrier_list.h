@@ -1,0 +1,1 @@
+/* The functions of gleaner/barrier.h. See list.h. */

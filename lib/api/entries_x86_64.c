@@ -1,0 +1,51 @@
+/* The exported functions on x86-64: each is one jump, to the copy of gleaner that serves the process.
+ *
+ * A constructor binds them. One that is called before it leads to bind_and_go, which keeps the arguments. */
+#include "api/copy.h"
+
+// clang-format off
+__asm__(".macro entry name\n"
+        "  .text\n"
+        "  .globl \\name\n"
+        "  .type \\name, @function\n"
+        "  .p2align 4\n"
+        "\\name:\n"
+        "  .cfi_startproc\n"
+        "  jmp *2f(%rip)\n"
+        "1:\n"
+        "  lea 2f(%rip), %r11\n"
+        "  jmp bind_and_go\n"
+        "  .cfi_endproc\n"
+        "  .size \\name, . - \\name\n"
+        "  .data\n"
+        "2:\n"
+        "  .quad 1b\n"
+        ".endm\n"
+
+        ".pushsection .data\n"
+        ".p2align 3\n"
+        ".globl entry_targets\n"
+        ".hidden entry_targets\n"
+        "entry_targets:\n"
+#define PUBLIC(name) "entry gleaner_" #name "\n"
+#define PRIVATE(result, name, ...) "entry libgleaner_private_" #name "\n"
+#include "api/list.h"
+
+        ".text\n"
+        ".type bind_and_go, @function\n"
+        "bind_and_go:\n"
+        "  .cfi_startproc\n"
+        "  .irp saved, rdi, rsi, rdx, rcx, r8, r9, r11\n"
+        "  push %\\saved\n"
+        "  .cfi_adjust_cfa_offset 8\n"
+        "  .endr\n"
+        "  call entries_bind\n"
+        "  .irp saved, r11, r9, r8, rcx, rdx, rsi, rdi\n"
+        "  pop %\\saved\n"
+        "  .cfi_adjust_cfa_offset -8\n"
+        "  .endr\n"
+        "  jmp *(%r11)\n"
+        "  .cfi_endproc\n"
+        ".size bind_and_go, . - bind_and_go\n"
+        ".popsection\n");
+// clang-format on

@@ -1,0 +1,1 @@
+/* The functions of gleaner/lifetimes.h. See list.h. */

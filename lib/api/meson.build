@@ -1,0 +1,17 @@
+# What stands behind the exported functions is part of every library, the preloaded one too.
+foreach name : ['barrier.c', 'lifetimes.c']
+  if fs.exists(name)
+    core_sources += files(name)
+  endif
+endforeach
+core_sources += files(
+  'blocks.c',
+  'control.c',
+  'process.c',
+  'refuse.c',
+)
+
+copy_source = files('copy.c')
+
+# Only for the libraries that the host links.
+linked_sources = files('binding.c', 'entries_x86_64.c', 'linked.c') + copy_source

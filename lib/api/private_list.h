@@ -1,0 +1,1 @@
+/* The functions that only libgc.so.1 calls. See list.h. */

@@ -1,0 +1,1 @@
+# The part of libgc's interface that lies inside the collector.

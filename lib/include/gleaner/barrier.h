@@ -1,0 +1,1 @@
+/* The explicit write barrier. Include gleaner.h, not this. */

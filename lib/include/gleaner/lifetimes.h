@@ -1,0 +1,1 @@
+/* Finalizers, cleanups, weak pointers, ephemerons and pools. Include gleaner.h, not this. */
