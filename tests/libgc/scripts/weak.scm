@@ -1,0 +1,40 @@
+;; Weak tables, weak vectors and symbols lose what is dead and keep what is not.
+(use-modules (ice-9 weak-vector) (srfi srfi-1))
+
+(define count 4000)
+(define (fresh number) (list number (number->string number)))
+(define kept (list->vector (map fresh (iota count))))
+
+(define by-key (make-weak-key-hash-table))
+(define by-value (make-weak-value-hash-table))
+(define by-both (make-doubly-weak-hash-table))
+(define slots (make-weak-vector (* 2 count) #f))
+
+(do ((round 0 (1+ round))) ((= round 5))
+  (do ((i 0 (1+ i))) ((= i count))
+    (let ((live (vector-ref kept i)))
+      (hashq-set! by-key live (fresh (- i)))
+      (hashq-set! by-key (fresh i) i)
+      (hashv-set! by-value i live)
+      (hashv-set! by-value (- -1 i (* round count)) (fresh i))
+      (hashq-set! by-both live live)
+      (hashq-set! by-both (fresh i) live)
+      (weak-vector-set! slots i live)
+      (weak-vector-set! slots (+ count i) (fresh i))
+      (string->symbol (format #f "dead-~a-~a" round i)))))
+(gc)
+(gc)
+
+(define (intact? i)
+  (let ((live (vector-ref kept i)))
+    (and (equal? live (fresh i))
+         (equal? (hashq-ref by-key live) (fresh (- i)))
+         (eq? (hashv-ref by-value i) live)
+         (eq? (hashq-ref by-both live) live)
+         (eq? (weak-vector-ref slots i) live))))
+
+(define (shrank? table) (< (hash-fold (lambda (key value sum) (1+ sum)) 0 table) (* 11/10 count)))
+
+(write (list (every intact? (iota count))
+             (map shrank? (list by-key by-value by-both))
+             (< (length (filter (lambda (i) (weak-vector-ref slots i)) (iota count count))) (/ count 10))))
