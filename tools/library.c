@@ -10,13 +10,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#define LIBRARY_NAME "libgleaner-preload.so"
-
-/* The build tree, then an installation. A relative name starts from the command's own directory. */
-static const char *const PLACES[] = {"../preload", LIBDIR_FROM_BINDIR "/gleaner", LIBDIR_FROM_BINDIR};
-
-static char *directory_if_it_has_library(const char *home, const char *place) {
-  char *path = command_format("%s/%s/" LIBRARY_NAME, place[0] == '/' ? "" : home, place);
+static char *directory_if_it_has(const char *name, const char *home, const char *place) {
+  char *path = command_format("%s/%s/%s", place[0] == '/' ? "" : home, place, name);
   bool present = access(path, R_OK) == 0;
   *strrchr(path, '/') = '\0';
   char *directory = present ? realpath(path, NULL) : NULL;
@@ -24,22 +19,30 @@ static char *directory_if_it_has_library(const char *home, const char *place) {
   return directory;
 }
 
-static char *find_directory(void) {
+static char *find_directory(const char *name, const char *folder_in_build) {
+  /* The build tree, then an installation. A relative name starts from the command's own directory. */
+  const char *const places[] = {folder_in_build, LIBDIR_FROM_BINDIR "/gleaner", LIBDIR_FROM_BINDIR};
   char *home = realpath("/proc/self/exe", NULL);
   if (!home)
     command_fail(STATUS_OWN_FAILURE, "cannot read /proc/self/exe: %s. gleaner needs /proc to be mounted.",
                  strerror(errno));
   *strrchr(home, '/') = '\0';
   char *directory = NULL;
-  for (size_t i = 0; i < COUNT_OF(PLACES) && !directory; i++)
-    directory = directory_if_it_has_library(home, PLACES[i]);
+  for (size_t i = 0; i < COUNT_OF(places) && !directory; i++)
+    directory = directory_if_it_has(name, home, places[i]);
   if (!directory)
     command_fail(STATUS_OWN_FAILURE,
-                 "cannot find " LIBRARY_NAME " in ../preload or " LIBDIR_FROM_BINDIR
+                 "cannot find %s in %s or " LIBDIR_FROM_BINDIR
                  ", seen from %s. Install both with 'meson install' rather than copying the command alone.",
-                 home);
+                 name, folder_in_build, home);
   free(home);
   return directory;
+}
+
+char *library_find(const char *name, const char *folder_in_build) {
+  char *directory = find_directory(name, folder_in_build), *path = command_format("%s/%s", directory, name);
+  free(directory);
+  return path;
 }
 
 /* Any other copy of gleaner is dropped: two collectors in one process would fight over its signals. */
@@ -69,7 +72,7 @@ static void add_to_search_path(const char *directory) {
 /* The loader splits LD_PRELOAD at blanks and colons, and LD_LIBRARY_PATH at colons and semicolons. Neither
  * has a way to quote. */
 void library_preload(void) {
-  char *directory = find_directory();
+  char *directory = find_directory(LIBRARY_NAME, LIBRARY_FOLDER_IN_BUILD);
   if (!strpbrk(directory, ": ")) {
     char *path = command_format("%s/" LIBRARY_NAME, directory);
     put_first_in_preload(path);
