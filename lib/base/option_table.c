@@ -5,18 +5,22 @@
 #include <string.h>
 
 #define MOST_GROWTH_PERCENT 1000000
+#define LEAST_LIMIT_BYTES (64 * KIB)
+#define MOST_LIMIT_BYTES (UINT64_C(1) << 60)
 #define MOST_PAUSE_GOAL_NS (3600 * SECOND_NS)
 
 /* Each in the order of its enum. */
 static const char *const MODES[] = {"reclaim", "ignore-free", "leaks", "audit", NULL};
-static const char *const TRACKERS[] = {"auto", "userfaultfd", "mprotect", "none", NULL};
+static const char *const TRACKERS[] = {"auto",    "userfaultfd", "soft-dirty", "mprotect",
+                                       "barrier", "none",        NULL};
 static const char *const KERNELS[] = {"auto", "avx512", "avx2", "scalar", NULL};
+static const char *const ROOT_SETS[] = {"auto", "all", "declared", NULL};
 static const char *const POINTER_FORMS[] = {"any", "aligned", NULL};
 static const char *const DOUBT_POLICIES[] = {"suspend", "continue", NULL};
 static const char *const TRACES[] = {"gc", "pacer", NULL};
 
-static const char *const PLANNED_TRACKERS[] = {"soft-dirty", "barrier", NULL};
 static const char *const NOTHING[] = {"off", "none", NULL};
+static const char *const NO_LIMIT[] = {"off", "none", "max", NULL};
 
 struct options options_default(void) {
   return (struct options){.growth_percent = 100, .pause_goal_ns = MILLISECOND_NS};
@@ -36,6 +40,7 @@ const char *options_mode_name(enum mode mode) {
 DEFINE_APPLY_CHOICE(mode, MODES)
 DEFINE_APPLY_CHOICE(tracker, TRACKERS)
 DEFINE_APPLY_CHOICE(scan, KERNELS)
+DEFINE_APPLY_CHOICE(roots, ROOT_SETS)
 DEFINE_APPLY_CHOICE(pointers, POINTER_FORMS)
 DEFINE_APPLY_CHOICE(on_doubt, DOUBT_POLICIES)
 
@@ -44,6 +49,36 @@ static bool apply_growth(struct options *options, struct value value) {
   if (!value_is(value, "off") && (!value_parse_percent(value, &percent) || percent > MOST_GROWTH_PERCENT))
     return false;
   options->growth_percent = percent;
+  return true;
+}
+
+/* A smaller limit is surely a size without its unit. */
+static bool parse_limit(struct value value, uint64_t *bytes) {
+  uint64_t parsed = 0;
+  if (!value_parse_size(value, &parsed) || parsed < LEAST_LIMIT_BYTES || parsed > MOST_LIMIT_BYTES)
+    return false;
+  *bytes = parsed;
+  return true;
+}
+
+static bool apply_memory_limit(struct options *options, struct value value) {
+  struct memory_limit limit = {LIMIT_AUTO, 0};
+  if (value_choice(value, NO_LIMIT) >= 0) {
+    limit.kind = LIMIT_OFF;
+  } else if (value.length && value.start[value.length - 1] == '%') {
+    limit.kind = LIMIT_PERCENT;
+    if (!value_parse_percent(value, &limit.amount) || !limit.amount || limit.amount > 100) return false;
+  } else if (!value_is(value, "auto")) {
+    limit.kind = LIMIT_BYTES;
+    if (!parse_limit(value, &limit.amount)) return false;
+  }
+  options->memory_limit = limit;
+  return true;
+}
+
+static bool apply_hard_limit(struct options *options, struct value value) {
+  if (value_choice(value, NO_LIMIT) < 0) return parse_limit(value, &options->heap_hard_limit_bytes);
+  options->heap_hard_limit_bytes = 0;
   return true;
 }
 
@@ -94,6 +129,16 @@ static bool apply_profile(struct options *options, struct value value) {
   return apply_file(&options->profile_path, storage, value, value_choice(value, NOTHING) >= 0);
 }
 
+static bool apply_timeline(struct options *options, struct value value) {
+  static char storage[OPTION_PATH_BYTES];
+  return apply_file(&options->timeline_path, storage, value, value_choice(value, NOTHING) >= 0);
+}
+
+static bool apply_cgroup(struct options *options, struct value value) {
+  static char storage[OPTION_PATH_BYTES];
+  return apply_file(&options->cgroup_path, storage, value, value_is(value, "auto"));
+}
+
 static bool apply_dump(struct options *options, struct value value) {
   static char storage[OPTION_PATH_BYTES];
   return apply_file(&options->dump_path, storage, value, false);
@@ -125,6 +170,24 @@ const struct option_spec OPTION_TABLE[] = {
      .meaning = "How much the heap grows between cycles. More costs memory and saves time.",
      .values = "100, another whole number up to 1000000, or off",
      .apply = apply_growth},
+    {.name = "MEMORY_LIMIT",
+     .placeholder = "SIZE",
+     .meaning =
+         "A soft limit on resident memory. auto is 90% of the cgroup's; a percentage is of the cgroup's "
+         "limit, or else of the machine's memory.",
+     .values = "auto, off, a percentage such as 80%, or a size from 64K up such as 512M, 512MB or 1.5G",
+     .apply = apply_memory_limit},
+    {.name = "HEAP_HARD_LIMIT",
+     .placeholder = "SIZE",
+     .meaning = "A limit on allocated bytes. Past it, after a last collection, allocation fails with ENOMEM.",
+     .values = "off, or a size from 64K up such as 512M, 512MB or 1.5G",
+     .apply = apply_hard_limit},
+    {.name = "CGROUP",
+     .placeholder = "DIRECTORY",
+     .meaning = "The cgroup to obey, with its ancestors. auto is the process's own.",
+     .values = "auto, or a directory name shorter than 4096 bytes",
+     .is_file = true,
+     .apply = apply_cgroup},
     {.name = "PAUSE_GOAL",
      .placeholder = "TIME",
      .meaning = "The longest stop that a cycle aims for.",
@@ -132,15 +195,22 @@ const struct option_spec OPTION_TABLE[] = {
      .apply = apply_pause_goal},
     {.name = "TRACKER",
      .placeholder = "NAME",
-     .meaning = "How writes during marking are found. none marks in one stop; auto never picks mprotect.",
+     .meaning = "How writes during marking are found. none marks in one stop; auto never picks mprotect; "
+                "barrier is for linked programs that declare it.",
      .choices = TRACKERS,
-     .planned_choices = PLANNED_TRACKERS,
      .apply = apply_tracker},
     {.name = "SCAN",
      .placeholder = "KERNEL",
      .meaning = "The scan kernel. auto picks the widest that the processor has.",
      .choices = KERNELS,
      .apply = apply_scan},
+    {.name = "ROOTS",
+     .placeholder = "SET",
+     .meaning =
+         "Where pointers are looked for: in all mappings, or only in stacks, registers, static data and "
+         "registered ranges. auto is all when preloaded, and declared when linked.",
+     .choices = ROOT_SETS,
+     .apply = apply_roots},
     {.name = "POINTERS",
      .placeholder = "FORMS",
      .meaning = "any also sees tagged and unaligned pointers.",
@@ -175,6 +245,14 @@ const struct option_spec OPTION_TABLE[] = {
      .values = "none, or a file name shorter than 4096 bytes",
      .is_file = true,
      .apply = apply_profile},
+    {.name = "TIMELINE",
+     .placeholder = "FILE",
+     .meaning =
+         "Where phases, pauses, assists and the heap's size go, as trace events. %p in the name is the "
+         "process id.",
+     .values = "none, or a file name shorter than 4096 bytes",
+     .is_file = true,
+     .apply = apply_timeline},
     {.name = "DUMP",
      .placeholder = "FILE",
      .meaning = "Where the mode leaks writes what it found. A name that ends in a slash is a folder for many "
@@ -199,12 +277,5 @@ const struct option_spec OPTION_TABLE[] = {
      .values = "0 or 1",
      .is_switch = true,
      .apply = apply_verify},
-
-    /* Reserved. Whoever sets one is told that it has no effect. */
-    {.name = "MEMORY_LIMIT"},
-    {.name = "HEAP_HARD_LIMIT"},
-    {.name = "CGROUP"},
-    {.name = "ROOTS"},
-    {.name = "TIMELINE"},
     {.name = NULL},
 };

@@ -29,7 +29,7 @@ void option_add_values(struct text *text, const struct option_spec *spec) {
 
 static void add_known_names(struct text *text, struct value mistaken, enum option_spelling spelling) {
   for (const struct option_spec *spec = OPTION_TABLE; spec->name; spec++) {
-    if (!spec->apply || !value_resembles(mistaken, spec->name)) continue;
+    if (!value_resembles(mistaken, spec->name)) continue;
     text_add(text, " Did you mean ");
     option_add_name(text, spec, spelling);
     text_add_char(text, '?');
@@ -37,7 +37,6 @@ static void add_known_names(struct text *text, struct value mistaken, enum optio
   }
   text_add(text, " The options are");
   for (const struct option_spec *spec = OPTION_TABLE; spec->name; spec++) {
-    if (!spec->apply) continue;
     text_add(text, "%s", spec == OPTION_TABLE ? " " : ", ");
     option_add_name(text, spec, spelling);
   }
@@ -54,11 +53,11 @@ static const struct option_spec *row_named(struct value name) {
 const struct option_spec *option_find(struct value name, enum option_spelling spelling,
                                       struct text *complaint) {
   const struct option_spec *spec = row_named(name);
-  if (spec->apply) return spec;
+  if (spec->name) return spec;
 
   add_prefix(complaint, spelling);
   value_show(complaint, name);
-  text_add(complaint, "%s", spec->name ? " is not in this version." : " is not an option.");
+  text_add(complaint, " is not an option.");
   add_known_names(complaint, name, spelling);
   return NULL;
 }
@@ -68,11 +67,10 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
   struct value value = value_from(text);
   if (!value.length || spec->apply(options, value)) return true;
 
-  bool planned = spec->planned_choices && value_choice(value, spec->planned_choices) >= 0;
   option_add_name(complaint, spec, spelling);
   text_add_char(complaint, '=');
   value_show(complaint, value);
-  text_add(complaint, " is %s. It takes ", planned ? "not in this version" : "not valid");
+  text_add(complaint, " is not valid. It takes ");
   option_add_values(complaint, spec);
   text_add_char(complaint, '.');
   return false;
@@ -89,7 +87,7 @@ static const char *after_prefix(const char *entry) {
 /* gleaner_mode is surely a slip, but gleaner_home is somebody's own variable. */
 static bool pass_over_foreign(struct value name, struct text *complaint) {
   const struct option_spec *spec = row_named(name);
-  if (!spec->apply) return true;
+  if (!spec->name) return true;
   option_add_name(complaint, spec, OPTION_AS_VARIABLE);
   text_add(complaint, " must be written in capitals to take effect.");
   return false;

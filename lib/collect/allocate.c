@@ -2,6 +2,7 @@
 #include "collect/allocator.h"
 #include "collect/collector.h"
 #include "collect/dirty.h"
+#include "collect/hard_limit.h"
 #include "collect/observer.h"
 #include "collect/scavenge.h"
 #include "collect/schedule.h"
@@ -21,9 +22,13 @@ static void *hand_out(struct cached_slot slot, size_t bytes, bool zero) {
 
 static void *take_uncached(class_id size_class, bool zero) {
   struct cached_slot slot;
-  if (!central_take(0, size_class, &slot, 1)) return NULL;
-  void *block = hand_out(slot, size_classes[size_class].bytes, zero);
-  upkeep_after_taking(size_classes[size_class].bytes);
+  size_t slot_bytes = size_classes[size_class].bytes;
+  if (!hard_limit_reserve(slot_bytes)) return NULL;
+  bool taken = central_take(0, size_class, &slot, 1);
+  hard_limit_settle(slot_bytes);
+  if (!taken) return NULL;
+  void *block = hand_out(slot, slot_bytes, zero);
+  upkeep_after_taking(slot_bytes);
   return block;
 }
 
@@ -40,7 +45,9 @@ static void *take_small(class_id size_class, bool zero) {
   size_t slot_bytes = size_classes[size_class].bytes;
   while (bin->top == bin->bottom) {
     upkeep_before_taking(0);
+    if (!hard_limit_reserve(slot_bytes)) return NULL;
     size_t taken_bytes = cache_refill(cache, size_class);
+    hard_limit_settle(slot_bytes);
     if (!taken_bytes) return NULL;
     announce_writes(bin, slot_bytes);
     upkeep_after_taking(taken_bytes);
@@ -50,7 +57,9 @@ static void *take_small(class_id size_class, bool zero) {
 
 static void *take_large(struct request request) {
   upkeep_before_taking(min_size(request.bytes, HEAP_LIMIT_BYTES));
+  if (!hard_limit_reserve(request.bytes)) return NULL;
   void *block = large_allocate(request.bytes, request.alignment, request.zero || collector.options.verify);
+  hard_limit_settle(request.bytes);
   if (block) upkeep_after_taking(request.bytes);
   return block;
 }

@@ -5,6 +5,8 @@
 
 #include "collect/collector.h"
 #include "collect/crew.h"
+#include "collect/observer.h"
+#include "collect/schedule.h"
 #include "mark/mark.h"
 #include "os/clock.h"
 
@@ -81,19 +83,31 @@ void assist_pay(size_t live_bytes) {
   if (!grown_bytes) return;
   struct mark_tally tally = queue_tally();
   struct pacer_progress progress = {live_bytes, tally.marked_bytes, tally.work_bytes};
-  double owed = (double)grown_bytes * pacer_assist_ratio(&collector.pacer, progress) * crew_pressure();
+  double owed = (double)grown_bytes * pacer_assist_ratio(&collector.plan, progress) * crew_pressure();
   size_t owed_bytes = owed < (double)HEAP_LIMIT_BYTES ? (size_t)owed + 1 : HEAP_LIMIT_BYTES;
   ADD_RELAXED(&assists.debt_bytes, owed_bytes);
   if (!unpaid_bytes() || !os_in_own_process()) return;
 
+  uint64_t start_ns = activity_begin();
   /* A small allocation is never held up for more than one slice, however far behind marking is. */
   for (size_t slices = 1 + grown_bytes / ASSIST_LEAST_BYTES; slices && owed_bytes && unpaid_bytes();
        slices--) {
-    if (!LOAD_RELAXED(&assists.active)) return;
+    if (!LOAD_RELAXED(&assists.active)) break;
     size_t done_bytes = help(min_size(owed_bytes, unpaid_bytes()));
     owed_bytes = saturating_sub(owed_bytes, done_bytes);
     if (done_bytes) continue;
-    if (live_bytes - grown_bytes <= pacer_hard_goal_bytes(&collector.pacer)) return;
+    if (live_bytes - grown_bytes <= pacer_hard_goal_bytes(&collector.plan)) break;
     os_futex_wait(&assists.active, true, assist_slice_ns());
   }
+  activity_end(ACTIVITY_ASSIST, start_ns);
+}
+
+void assist_until_cycle_ends(void) {
+  uint64_t start_ns = activity_begin();
+  uint32_t ended = schedule_ended_cycles();
+  while (schedule_is_busy() && schedule_ended_cycles() == ended && os_in_own_process()) {
+    crew_urge();
+    if (!assist_is_active() || !help(HEAP_LIMIT_BYTES)) schedule_wait(os_now_ns() + assist_slice_ns() / 4);
+  }
+  activity_end(ACTIVITY_ASSIST, start_ns);
 }

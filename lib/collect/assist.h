@@ -17,3 +17,6 @@ uint64_t assist_cpu_ns(void);
 
 /* From a host thread that has just taken memory, with no lock held, while assists are active. */
 void assist_pay(size_t live_bytes);
+
+/* From a host thread that cannot go on before the cycle under way, if any, has ended. */
+void assist_until_cycle_ends(void);

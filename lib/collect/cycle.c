@@ -5,9 +5,12 @@
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
+#include "collect/embedder.h"
+#include "collect/limit.h"
 #include "collect/marking.h"
 #include "collect/observer.h"
 #include "collect/pause.h"
+#include "collect/pressure.h"
 #include "heap/sweep.h"
 #include "mark/mark.h"
 #include "mark/verify.h"
@@ -18,6 +21,7 @@
 enum { MOST_FAILURES_IN_A_ROW = 16 };
 
 _Atomic bool cycle_cancelled;
+struct embedder embedder;
 
 /* Only the thread that runs a cycle writes these. */
 static struct {
@@ -35,6 +39,16 @@ bool cycle_fits_pause_goal(void) {
          LOAD_RELAXED(&state.one_stop_ns) <= collector.options.pause_goal_ns / 4 * 3;
 }
 
+bool cycle_needs_runway(void) {
+  return collector.options.tracker != TRACKER_NONE && !LOAD_RELAXED(&embedder.one_stop) &&
+         !cycle_fits_pause_goal();
+}
+
+void cycle_set_trigger(void) {
+  STORE_RELAXED(&collector.trigger_bytes,
+                cycle_needs_runway() ? collector.pacer.trigger_bytes : collector.pacer.goal_bytes);
+}
+
 /* A host that frees overwrites its own blocks; zeroing them would cost it time and gain little. */
 static void decide_scrubbing(size_t live_bytes) {
   size_t reclaimed = LOAD_RELAXED(&heap.reclaimed_bytes) - state.reclaimed_before_bytes;
@@ -45,21 +59,23 @@ static void decide_scrubbing(size_t live_bytes) {
 
 static void begin(struct marking *marking, struct cycle_request request) {
   sweep_finish();
+  double cpus = limit_cpus();
+  collector.plan = pressure_plan();
   marking->request = request;
   marking->self = SELF_CLOSED;
   marking->record = (struct cycle_record){
       .reason = request.reason,
       .start_ns = os_now_ns(),
-      .cpus = os_cpu_count(),
+      .cpus = (unsigned)(cpus + 0.999),
       .start_bytes = collector_live_bytes(),
-      .plan = collector.pacer,
+      .plan = collector.plan,
       .outcome.concurrent = request.tracker,
   };
   state.mark_cpu_before_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
   decide_scrubbing(marking->record.start_bytes);
   if (collector.options.verify) verify_prepare();
   assist_begin(marking->record.start_bytes);
-  crew_begin(marking->record.cpus);
+  crew_begin(cpus);
   /* Another thread may still be sweeping the last span; it holds a lock of the heap meanwhile. */
   heap_lock();
   if (!sweep_is_done()) doubt_force("the tables of this process's heap are damaged");
@@ -88,7 +104,11 @@ static void measure(struct cycle_record *record, size_t root_bytes) {
   outcome->root_bytes = root_bytes;
   /* The heap never gives address space back. Probation takes as much again, and the host needs the rest. */
   size_t limit_bytes = os_address_limit_bytes();
-  outcome->ceiling_bytes = limit_bytes == SIZE_MAX ? 0 : limit_bytes / 4;
+  size_t ceiling_bytes = limit_bytes == SIZE_MAX ? SIZE_MAX : limit_bytes / 4;
+  /* At the hard limit the host would have to wait for whole cycles. */
+  size_t hard_bytes = collector.options.heap_hard_limit_bytes;
+  if (hard_bytes) ceiling_bytes = min_size(ceiling_bytes, hard_bytes / 4 * 3);
+  outcome->ceiling_bytes = ceiling_bytes == SIZE_MAX ? 0 : ceiling_bytes;
   outcome->work_bytes = tally.work_bytes;
   outcome->grown_bytes = saturating_sub(record->end_bytes, record->start_bytes);
   outcome->assist_share = (double)record->assist_cpu_ns / all_cpus_ns;
@@ -105,21 +125,21 @@ static void conclude(struct marking *marking) {
   pacer_end_cycle(&collector.pacer, record->outcome);
   STORE_RELAXED(&state.one_stop_ns, marking->one_stop_ns);
   STORE_RELAXED(&collector.live_offset, LOAD_RELAXED(&heap.grown_bytes) - record->outcome.marked_bytes);
-  bool needs_runway = collector.options.tracker != TRACKER_NONE && !cycle_fits_pause_goal();
-  STORE_RELAXED(&collector.trigger_bytes,
-                needs_runway ? collector.pacer.trigger_bytes : collector.pacer.goal_bytes);
+  cycle_set_trigger();
+  pressure_note_marked(record->outcome.marked_bytes);
 }
 
 static void count(struct cycle_record *record, const struct tracker *tracker) {
   struct counters *counters = &collector.counters;
   record->number = ADD_RELAXED(&counters->cycles, 1) + 1;
   ADD_RELAXED(&counters->marked_bytes, record->outcome.marked_bytes);
+  if (record->reason == CYCLE_LIMIT) ADD_RELAXED(&counters->limited_cycles, 1);
   if (!tracker) return;
   ADD_RELAXED(&counters->concurrent_cycles, 1);
   STORE_RELAXED(&counters->tracker, tracker->name);
 }
 
-static void give_up(enum cycle_result result) {
+static void give_up(enum cycle_result result, bool refused) {
   heap_lock();
   heap_end_marking(SWEEP_KEEP);
   heap_unlock();
@@ -128,13 +148,14 @@ static void give_up(enum cycle_result result) {
   size_t live_bytes = collector_live_bytes();
   if (LOAD_RELAXED(&cycle_cancelled)) return;
   STORE_RELAXED(&collector.trigger_bytes, live_bytes + max_size(live_bytes / 8, MIB));
-  if (++state.failures_in_a_row == MOST_FAILURES_IN_A_ROW)
+  if (!refused && ++state.failures_in_a_row == MOST_FAILURES_IN_A_ROW)
     doubt_force("cycle after cycle has failed, for want of memory or of descriptors");
 }
 
 enum cycle_result cycle_run(struct cycle_request request) {
   struct marking *marking = &state.marking;
   state.running = true;
+  uint64_t cpu_ns = os_thread_cpu_ns() + crew_helper_cpu_ns();
   begin(marking, request);
   enum cycle_result result = marking_run(marking);
   if (result == CYCLE_COMPLETED) conclude(marking);
@@ -145,11 +166,13 @@ enum cycle_result cycle_run(struct cycle_request request) {
     count(&marking->record, request.tracker);
     observe_cycle(&marking->record);
   } else {
-    give_up(result);
+    give_up(result, marking->record.refused);
   }
   assist_end();
   dirty_end();
   verify_release();
+  pressure_end_cycle(result, os_thread_cpu_ns() + crew_helper_cpu_ns() + assist_cpu_ns() - cpu_ns);
+  if (result == CYCLE_COMPLETED && embedder.ended) embedder.ended();
   STORE_RELAXED(&collector.last_cycle_ns, os_now_ns());
   state.running = false;
   return result;

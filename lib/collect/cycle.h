@@ -8,7 +8,7 @@
 
 #define NO_TIME_LIMIT (UINT64_MAX / 2)
 
-enum cycle_reason { CYCLE_GROWTH, CYCLE_IDLE, CYCLE_FORCED };
+enum cycle_reason { CYCLE_GROWTH, CYCLE_IDLE, CYCLE_FORCED, CYCLE_LIMIT };
 
 struct cycle_request {
   enum cycle_reason reason;
@@ -32,6 +32,7 @@ struct cycle_record {
   uint64_t first_stop_ns, last_stop_ns, all_stops_ns;
   uint64_t assist_cpu_ns, worker_cpu_ns;
   unsigned cpus, rounds, stops;
+  bool refused;                  /* by the embedder */
   size_t start_bytes, end_bytes; /* live, as the pacer counts */
   struct pacer plan;             /* as it was during the cycle */
   struct pacer_outcome outcome;
@@ -41,6 +42,10 @@ enum cycle_result cycle_run(struct cycle_request request);
 
 /* Whether the last cycle suggests that the next can be done in one stop within the pause goal. */
 bool cycle_fits_pause_goal(void);
+/* Whether the next will be concurrent, and so must start before the goal. */
+bool cycle_needs_runway(void);
+/* From the pacer's plan. */
+void cycle_set_trigger(void);
 
 /* While set, a cycle that is running on a worker is given up soon. */
 extern HIDDEN _Atomic bool cycle_cancelled;

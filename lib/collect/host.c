@@ -5,7 +5,9 @@
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
+#include "collect/limit.h"
 #include "collect/observer.h"
+#include "collect/pressure.h"
 #include "collect/schedule.h"
 #include "heap/sweep.h"
 #include "mark/queue.h"
@@ -13,6 +15,7 @@
 #include "os/confine.h"
 #include "os/doubt.h"
 #include "os/log.h"
+#include "os/memory.h"
 #include "os/meta.h"
 #include "roots/kernel_held.h"
 #include "roots/world.h"
@@ -67,6 +70,7 @@ void collector_confine(const char *reason) {
 
 void collector_before_fork(void) {
   collector_ensure_started();
+  os_note_fork();
   if (collector_depth) {
     unlocked_forks++;
     return;
@@ -118,8 +122,11 @@ void collector_after_fork_in_child(void) {
   schedule_after_fork_in_child();
   cycle_after_fork_in_child();
   crew_after_fork_in_child();
+  limit_after_fork_in_child();
+  pressure_after_fork_in_child();
   collector.counters = (struct counters){
       .heap_peak_bytes = heap_used_bytes(),
+      .memory_limit_bytes = LOAD_RELAXED(&collector.counters.memory_limit_bytes),
       .inherited_reclaimed_bytes = LOAD_RELAXED(&heap.reclaimed_bytes),
   };
   unlock_after_fork(true);
@@ -132,12 +139,14 @@ static void settle(void) {
     if (collector.options.mode == MODE_AUDIT) schedule_collect_now();
     sweep_finish();
   }
+  if (collector.options.stats_path) limit_refresh();
   collector_leave();
 }
 
 void collector_at_exit(void) {
   if (os_confined() || !os_in_own_process()) return;
   if (observe_wants_exit() && may_wait()) settle();
+  pressure_explain();
   log_flush();
   observe_exit();
 }

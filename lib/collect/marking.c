@@ -14,12 +14,15 @@
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
+#include "collect/limit.h"
+#include "collect/observer.h"
 #include "collect/pause.h"
 #include "mark/mark.h"
 #include "mark/verify.h"
 #include "os/clock.h"
 #include "os/doubt.h"
 #include "os/log.h"
+#include "os/memory.h"
 
 #include <errno.h>
 
@@ -60,6 +63,7 @@ static bool drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
   queue_open();
   for (unsigned round = 0; !(finished = mark_is_finished(stopped));) {
     if (must_give_up() || os_now_ns() >= deadline_ns) break;
+    if (!stopped) limit_serve(UINT64_MAX);
     if (mark_awkward_job(marking->request.marker, &marking->self, stopped) ||
         crew_mark(0, marking->request.marker, deadline_ns))
       round = 0;
@@ -82,6 +86,17 @@ static size_t queue_mappings(struct marking *marking, enum root_pass pass) {
   return bytes;
 }
 
+/* Queues what may have changed since it was scanned. Returns the bytes of the roots among it. */
+static size_t queue_changes(struct marking *marking, enum root_pass pass) {
+  if (marking->has_black) queue_dirty_heap(marking, pass != ROOTS_STOPPED);
+  size_t root_bytes = queue_mappings(marking, pass);
+  const struct tracker *tracker = marking->request.tracker;
+  if (!tracker || !tracker->is_intact || tracker->is_intact()) return root_bytes;
+  marking->request.tracker = NULL;
+  queue_dirty_heap(marking, false);
+  return queue_mappings(marking, pass);
+}
+
 /* On CYCLE_COMPLETED the world stays stopped. */
 static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_ns) {
   enum stop_result stop = pause_begin(&marking->record, !marking->request.may_pass);
@@ -89,8 +104,7 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
   uint64_t start_ns = os_now_ns();
   enum cycle_result result = read_mappings(marking);
   if (result == CYCLE_COMPLETED) {
-    if (marking->has_black) queue_dirty_heap(marking, false);
-    marking->root_bytes = max_size(marking->root_bytes, queue_mappings(marking, ROOTS_STOPPED));
+    marking->root_bytes = max_size(marking->root_bytes, queue_changes(marking, ROOTS_STOPPED));
     root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers,
                       &(struct root_sink){marking, add_job, add_words});
     if (!drain(marking, true, start_ns + budget_ns))
@@ -106,8 +120,12 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
 }
 
 static bool watch_roots(struct marking *marking) {
-  if (!marking->request.tracker->watch_root || !root_scan_choose(&marking->roots, &marking->self))
+  const struct tracker *tracker = marking->request.tracker;
+  if (!tracker->watch_root || !root_scan_choose(&marking->roots, &marking->self, tracker)) return true;
+  if (tracker->arm_all) {
+    root_scan_watch(&marking->roots, tracker);
     return true;
+  }
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
   bool read = read_mappings(marking) == CYCLE_COMPLETED;
   if (read) root_scan_watch(&marking->roots, marking->request.tracker);
@@ -116,17 +134,62 @@ static bool watch_roots(struct marking *marking) {
   return read;
 }
 
+static void arm_first(struct marking *marking) {
+  const struct tracker *tracker = marking->request.tracker;
+  dirty_begin(tracker);
+  if (!tracker->arm_all) {
+    queue_dirty_heap(marking, true);
+    return;
+  }
+  /* A mapping that grows counts as written all over, so the heap grows first, if address space is free. */
+  size_t growth_bytes = saturating_sub(pacer_hard_goal_bytes(&collector.plan), marking->record.start_bytes);
+  if (os_address_limit_bytes() == SIZE_MAX)
+    page_heap_reserve(&heap.pages,
+                      min_size(growth_bytes, marking->record.start_bytes) + 2 * OS_HUGE_PAGE_BYTES);
+  if (tracker->arm_all() == ARMING_FAILED) marking->request.tracker = NULL;
+}
+
 static bool first_round(struct marking *marking) {
+  uint64_t start_ns = activity_begin();
   marking->roots.watched.count = 0;
   if (read_mappings(marking) != CYCLE_COMPLETED || !watch_roots(marking)) return false;
-  dirty_begin(marking->request.tracker);
-  queue_dirty_heap(marking, true);
+  arm_first(marking);
+  activity_end(ACTIVITY_ARM, start_ns);
+  start_ns = activity_begin();
   marking->root_bytes = queue_mappings(marking, ROOTS_FIRST);
   marking->record.rounds++;
   uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
   bool drained = drain(marking, false, NO_TIME_LIMIT);
   marking->one_stop_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns) - cpu_ns;
+  activity_end(ACTIVITY_ROUND, start_ns);
   return drained;
+}
+
+/* For a tracker that arms all at once, and would lose what is written between collecting and that. */
+static bool rearm_in_stop(struct marking *marking) {
+  if (pause_begin(&marking->record, true) != STOP_MADE) return false;
+  bool read = read_mappings(marking) == CYCLE_COMPLETED;
+  enum arming arming = ARMING_CLEAN;
+  if (read) {
+    marking->request.tracker->before_rearming();
+    queue_changes(marking, ROOTS_AGAIN);
+    if (marking->request.tracker) arming = marking->request.tracker->arm_all();
+  }
+  pause_end(&marking->record);
+  if (arming == ARMING_FAILED) marking->request.tracker = NULL;
+  if (arming == ARMING_MAY_HAVE_LOST) {
+    dirty_collect(NULL, false, add_dirty, marking);
+    queue_mappings(marking, ROOTS_FIRST);
+  }
+  return read;
+}
+
+static bool queue_round(struct marking *marking, unsigned round) {
+  /* Without arming, a round shows what the last stop would cost, and needs no stop of its own. */
+  if (marking->request.tracker->arm_all && round) return rearm_in_stop(marking);
+  if (read_mappings(marking) != CYCLE_COMPLETED) return false;
+  queue_changes(marking, ROOTS_AGAIN);
+  return true;
 }
 
 /* Goes round until a round would fit in a stop, or rounds no longer get shorter. */
@@ -134,14 +197,17 @@ static bool catch_up(struct marking *marking, uint64_t budget_ns) {
   uint64_t previous_ns = NO_TIME_LIMIT;
   for (unsigned round = 0; round < MOST_ROUNDS && marking->request.tracker; round++) {
     uint64_t start_ns = os_now_ns();
-    if (read_mappings(marking) != CYCLE_COMPLETED) return false;
-    queue_dirty_heap(marking, true);
-    queue_mappings(marking, ROOTS_AGAIN);
+    bool arms_in_stops = marking->request.tracker->arm_all;
+    if (!queue_round(marking, round)) return false;
+    uint64_t collect_ns = os_now_ns() - start_ns;
     marking->record.rounds++;
     if (!drain(marking, false, NO_TIME_LIMIT)) return false;
+    if (collector.observes_time) activity_end(ACTIVITY_ROUND, start_ns);
     uint64_t round_ns = os_now_ns() - start_ns;
     if (round_ns <= budget_ns || round_ns > previous_ns - previous_ns / 8) break;
-    previous_ns = round_ns;
+    /* Such a stop costs about twice the collecting, and the last has that to do once more. */
+    if (arms_in_stops && round_ns <= 3 * collect_ns) break;
+    if (!arms_in_stops || round) previous_ns = round_ns;
   }
   return true;
 }

@@ -2,7 +2,10 @@
 #pragma once
 
 #include "collect/allocator.h"
+#include "collect/collector.h"
 #include "collect/cycle.h"
+#include "os/clock.h"
+#include "os/confine.h"
 
 /* Before any block or cycle, and perhaps before libc's constructors. It may set collector.observes_blocks. */
 void observe_start(const struct options *options);
@@ -11,6 +14,30 @@ void observe_ready(void);
 
 /* After each cycle that was completed, on a stack of gleaner's. */
 void observe_cycle(const struct cycle_record *record);
+
+enum activity {
+  ACTIVITY_PAUSE, /* just what pause_total_ns counts */
+  ACTIVITY_ARM,   /* these two on the thread that runs the cycle */
+  ACTIVITY_ROUND,
+  ACTIVITY_WORKER, /* a slice of marking, also within a pause */
+  ACTIVITY_ASSIST, /* a host thread marks, or waits for a cycle */
+  ACTIVITY_SWEEP,
+  ACTIVITY_SCAVENGE,
+};
+
+/* With collector.observes_time, from any thread, also with the world stopped. The intervals of one thread
+ * nest. */
+void observe_interval(enum activity activity, uint64_t start_ns, uint64_t end_ns);
+/* Likewise, from a host thread that has taken memory. pressure_plan has the goal, limit_budget the limit. */
+void observe_heap_size(void);
+
+ALWAYS_INLINE uint64_t activity_begin(void) {
+  return UNLIKELY(collector.observes_time) && !os_confined() ? os_now_ns() : 0;
+}
+
+ALWAYS_INLINE void activity_end(enum activity activity, uint64_t start_ns) {
+  if (UNLIKELY(start_ns)) observe_interval(activity, start_ns, os_now_ns());
+}
 
 /* With collector.observes_blocks, these stand in for allocator_take, allocator_resize_held and the size of a
  * block. */

@@ -5,6 +5,8 @@
 
 /* Beyond any heap, and safe to add to. */
 #define NEVER_BYTES ((size_t)1 << 60)
+/* With none, every refill would start a cycle. */
+#define LEAST_ROOM_BYTES (256 * KIB)
 
 static size_t to_bytes(double value) {
   return value < (double)NEVER_BYTES ? (size_t)value : NEVER_BYTES;
@@ -22,30 +24,62 @@ size_t pacer_highest_goal_bytes(const struct pacer *pacer, size_t live_bytes) {
                               : NEVER_BYTES;
 }
 
-static void plan(struct pacer *pacer) {
-  if (pacer->growth_percent == GROWTH_OFF) {
-    pacer->goal_bytes = pacer->trigger_bytes = NEVER_BYTES;
-    return;
-  }
-  /* At 0% every refill would start a cycle. */
-  const size_t least_room_bytes = 256 * KIB;
-  size_t marked = pacer->marked_bytes;
-  size_t room = to_bytes((double)(marked + pacer->root_bytes) * (double)pacer->growth_percent / 100);
-  pacer->goal_bytes = max_size(marked + max_size(room, least_room_bytes), PACER_LEAST_GOAL_BYTES);
-  pacer->goal_bytes = min_size(pacer->goal_bytes, pacer_highest_goal_bytes(pacer, marked));
-  room = pacer->goal_bytes - marked;
-
-  /* Until a concurrent cycle has been measured, start as early as allowed. */
+/* Until a concurrent cycle has been measured, start as early as allowed. */
+static size_t runway_bytes(const struct pacer *pacer, size_t room) {
   double host_time_per_mark_time = (1 - PACER_WORKER_SHARE) / PACER_WORKER_SHARE;
   size_t runway = pacer->next_cost
                       ? to_bytes(host_time_per_mark_time * (double)pacer->work_bytes * pacer_cost(pacer))
                       : room;
-  pacer->trigger_bytes = pacer->goal_bytes - clamp_size(runway, room / 20, room / 10 * 3);
+  return clamp_size(runway, room / 20, room / 10 * 3);
+}
+
+void pacer_plan(struct pacer *pacer) {
+  if (pacer->growth_percent == GROWTH_OFF) {
+    pacer->goal_bytes = pacer->trigger_bytes = NEVER_BYTES;
+    return;
+  }
+  size_t marked = pacer->marked_bytes;
+  size_t room = to_bytes((double)(marked + pacer->root_bytes) * (double)pacer->growth_percent / 100);
+  pacer->goal_bytes = max_size(marked + max_size(room, LEAST_ROOM_BYTES), pacer->least_goal_bytes);
+  pacer->goal_bytes = min_size(pacer->goal_bytes, pacer_highest_goal_bytes(pacer, marked));
+  pacer->trigger_bytes = pacer->goal_bytes - runway_bytes(pacer, pacer->goal_bytes - marked);
+}
+
+struct pacer_bounds pacer_bounds_under(const struct pacer *pacer, struct pacer_limit limit) {
+  size_t floor = limit.floor_bytes;
+  size_t waiting = min_size(limit.probation_bytes, limit.idle_bytes);
+  size_t room = saturating_sub(limit.ceiling_bytes, floor + limit.idle_bytes - waiting);
+  size_t work = floor + pacer->root_bytes;
+  /* What waits on probation makes a cycle worthwhile with no growth at all. */
+  size_t least_growth = saturating_sub(max_size(work / 64, LEAST_ROOM_BYTES), waiting);
+  size_t growth = saturating_sub(room, waiting);
+  /* Garbage lies through two cycles. If one took all the room, the next would have none to run in. */
+  if (limit.has_probation) growth = min_size(growth, room / 2);
+  growth = max_size(growth, least_growth);
+  size_t runway = limit.concurrent ? runway_bytes(pacer, growth) : 0;
+  return (struct pacer_bounds){
+      .worthwhile_bytes = floor + least_growth,
+      .trigger_bytes = floor + growth - runway,
+      .goal_bytes = floor + growth,
+      .wall_bytes = floor + max_size(saturating_sub(room + limit.margin_bytes, waiting), growth),
+      .fits = room > 0,
+      .tight = room < work / 8 || room < LEAST_ROOM_BYTES,
+  };
+}
+
+struct pacer pacer_within(const struct pacer *pacer, struct pacer_bounds bounds, size_t live_bytes) {
+  struct pacer plan = *pacer;
+  /* The limiter has let the heap past. The host should then not be brought to a halt after all. */
+  if (live_bytes > bounds.wall_bytes) bounds.wall_bytes = bounds.goal_bytes = live_bytes + live_bytes / 64;
+  plan.goal_bytes = min_size(plan.goal_bytes, bounds.goal_bytes);
+  plan.trigger_bytes = min_size(plan.trigger_bytes, bounds.trigger_bytes);
+  plan.wall_bytes = bounds.wall_bytes;
+  return plan;
 }
 
 struct pacer pacer_for(uint64_t growth_percent) {
-  struct pacer pacer = {.growth_percent = growth_percent};
-  plan(&pacer);
+  struct pacer pacer = {.growth_percent = growth_percent, .least_goal_bytes = PACER_LEAST_GOAL_BYTES};
+  pacer_plan(&pacer);
   return pacer;
 }
 
@@ -62,11 +96,12 @@ void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome) {
   pacer->root_bytes = outcome.root_bytes;
   pacer->ceiling_bytes = outcome.ceiling_bytes;
   pacer->work_bytes = outcome.work_bytes;
-  plan(pacer);
+  pacer_plan(pacer);
 }
 
 size_t pacer_hard_goal_bytes(const struct pacer *pacer) {
-  return pacer->goal_bytes + pacer->goal_bytes / 12;
+  return min_size(pacer->goal_bytes + pacer->goal_bytes / 12,
+                  pacer->wall_bytes ? pacer->wall_bytes : SIZE_MAX);
 }
 
 double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progress) {
@@ -81,10 +116,10 @@ double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progr
   return (double)max_size(work_left, least_bytes) / (double)max_size(heap_left, least_bytes);
 }
 
-double pacer_worker_cpus(unsigned cpus, double host_cpus) {
+double pacer_worker_cpus(double cpus, double host_cpus) {
   /* A thread that gets less than a whole CPU may be waiting for the one that a worker has. */
   unsigned busy = host_cpus > 0 ? (unsigned)(host_cpus + 0.8) : 0;
-  double idle = (double)saturating_sub(cpus, busy);
+  double idle = cpus - busy;
   return idle > PACER_WORKER_SHARE * cpus ? idle : PACER_WORKER_SHARE * cpus;
 }
 

@@ -12,10 +12,12 @@
 
 struct pacer {
   uint64_t growth_percent;
+  size_t least_goal_bytes;
   size_t marked_bytes, root_bytes, work_bytes; /* of the last cycle */
   size_t ceiling_bytes;   /* that the goal stays under while the live data allows; 0 for none */
   size_t goal_bytes;      /* where the next should end */
   size_t trigger_bytes;   /* and where it should start, if it is concurrent */
+  size_t wall_bytes;      /* that the hard goal stays under; 0 for none */
   double recent_costs[5]; /* bytes allocated for each byte scanned, on equal CPU time */
   size_t next_cost;
 };
@@ -33,8 +35,34 @@ struct pacer_progress {
   size_t live_bytes, marked_bytes, work_bytes;
 };
 
+/* What a memory limit leaves. */
+struct pacer_limit {
+  size_t ceiling_bytes;   /* of all blocks, live or not, that the heap should hold */
+  size_t margin_bytes;    /* by which it can pass that and still be within the limit */
+  size_t floor_bytes;     /* the least that was live since the last cycle */
+  size_t idle_bytes;      /* blocks that are not live and not yet free */
+  size_t probation_bytes; /* those of them that the next cycle frees */
+  bool has_probation;     /* what the last cycle found has had to wait */
+  bool concurrent;
+};
+
+/* In live bytes. */
+struct pacer_bounds {
+  size_t worthwhile_bytes; /* below this, a cycle could find next to nothing */
+  size_t trigger_bytes, goal_bytes;
+  size_t wall_bytes; /* the host must wait rather than pass it */
+  bool fits;         /* the live data does */
+  bool tight;        /* it leaves so little room that the CPU limiter applies */
+};
+
 struct pacer pacer_for(uint64_t growth_percent);
+/* After a setting has changed. */
+void pacer_plan(struct pacer *pacer);
 void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome);
+
+struct pacer_bounds pacer_bounds_under(const struct pacer *pacer, struct pacer_limit limit);
+/* The plan for a cycle that begins with so much live. */
+struct pacer pacer_within(const struct pacer *pacer, struct pacer_bounds bounds, size_t live_bytes);
 
 /* The highest goal that the ceiling allows with so much live. */
 size_t pacer_highest_goal_bytes(const struct pacer *pacer, size_t live_bytes);
@@ -49,6 +77,6 @@ double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progr
 double pacer_cost(const struct pacer *pacer);
 
 /* How many CPUs the workers may use: their share, or all that the host leaves idle. */
-double pacer_worker_cpus(unsigned cpus, double host_cpus);
+double pacer_worker_cpus(double cpus, double host_cpus);
 
 bool pacer_wants_idle_cycle(const struct pacer *pacer, uint64_t since_last_ns);

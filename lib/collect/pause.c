@@ -3,6 +3,8 @@
 #include "collect/pause.h"
 
 #include "collect/collector.h"
+#include "collect/embedder.h"
+#include "collect/observer.h"
 #include "os/clock.h"
 #include "os/meta.h"
 #include "roots/kernel_held.h"
@@ -19,9 +21,13 @@ static void release_locks(struct cycle_record *record) {
   record->stops++;
   ADD_RELAXED(&collector.counters.pause_total_ns, record->last_stop_ns);
   counter_raise(&collector.counters.pause_max_ns, record->last_stop_ns);
+  if (collector.observes_time) observe_interval(ACTIVITY_PAUSE, began_ns, began_ns + record->last_stop_ns);
+  if (embedder.after_stop) embedder.after_stop();
 }
 
 enum stop_result pause_begin(struct cycle_record *record, bool may_open) {
+  record->refused = embedder.before_stop && !embedder.before_stop();
+  if (record->refused) return STOP_FAILED;
   began_ns = os_now_ns();
   heap_lock();
   kernel_held_lock();

@@ -1,6 +1,7 @@
 /* The slow paths of free and realloc, where a pointer from the host is judged. */
 #include "collect/allocator.h"
 #include "collect/collector.h"
+#include "collect/hard_limit.h"
 #include "collect/move.h"
 #include "collect/observer.h"
 #include "collect/upkeep.h"
@@ -96,8 +97,14 @@ static bool resize_in_place(struct span *span, size_t bytes) {
       (bytes > old_bytes && collector.options.verify))
     return false;
   collector_enter();
-  bool resized = large_resize(span, bytes);
-  if (resized && bytes > old_bytes) upkeep_after_taking(bytes - old_bytes);
+  size_t gained_bytes = saturating_sub(bytes, old_bytes);
+  if (gained_bytes) upkeep_before_taking(min_size(gained_bytes, HEAP_LIMIT_BYTES));
+  bool resized = hard_limit_reserve(gained_bytes);
+  if (resized) {
+    resized = large_resize(span, bytes);
+    hard_limit_settle(gained_bytes);
+  }
+  if (resized && gained_bytes) upkeep_after_taking(gained_bytes);
   if (resized && bytes < old_bytes) upkeep_after_giving();
   collector_leave();
   return resized;
@@ -105,6 +112,7 @@ static bool resize_in_place(struct span *span, size_t bytes) {
 
 static void *allocate_with_room(size_t bytes, size_t roomy_bytes, const void *caller) {
   int saved_errno = errno;
+  if (!hard_limit_has_room(roomy_bytes)) roomy_bytes = bytes;
   void *block = allocator_take_bytes(roomy_bytes, caller);
   if (block || roomy_bytes == bytes) return block;
   errno = saved_errno;

@@ -60,16 +60,17 @@ static const struct range *seek(const struct range_list *list, size_t *index, ui
   return *index < list->count ? &list->items[*index] : NULL;
 }
 
-/* Others can write to shared memory unseen, and the first thread's stack changes its extent. */
-static bool can_watch(const struct root_mapping *root) {
-  return root->kind == MAPPING_ANONYMOUS || root->kind == MAPPING_PRIVATE_FILE;
+/* Others can write to shared memory unseen, and the first thread's stack changes its extent. A file may be
+ * one of hugetlbfs, which has no soft-dirty bits. */
+static bool can_watch(const struct root_mapping *root, const struct tracker *tracker) {
+  return root->kind == MAPPING_ANONYMOUS || (root->kind == MAPPING_PRIVATE_FILE && !tracker->arm_all);
 }
 
-bool root_scan_choose(struct root_scan *scan, struct self *self) {
+bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
   scan->worth_watching.count = scan->watched.count = 0;
   for (size_t i = 0; i < scan->mappings.count; i++) {
     const struct root_mapping *root = &scan->mappings.items[i];
-    if (!can_watch(root) || range_bytes(root->range) < WORTH_WATCHING_BYTES) continue;
+    if (!can_watch(root, tracker) || range_bytes(root->range) < WORTH_WATCHING_BYTES) continue;
     size_t bytes = 0;
     self_populated(self, root->range, root->kind, range_add_bytes, &bytes);
     if (bytes >= WORTH_WATCHING_BYTES && make_room(&scan->worth_watching))
@@ -83,7 +84,7 @@ void root_scan_watch(struct root_scan *scan, const struct tracker *tracker) {
   for (size_t i = 0; i < scan->mappings.count; i++) {
     const struct root_mapping *root = &scan->mappings.items[i];
     const struct range *chosen = seek(&scan->worth_watching, &index, root->range.start);
-    if (chosen && chosen->start < root->range.end && can_watch(root) && make_room(&scan->watched) &&
+    if (chosen && chosen->start < root->range.end && can_watch(root, tracker) && make_room(&scan->watched) &&
         tracker->watch_root(root->range))
       scan->watched.items[scan->watched.count++] = root->range;
   }
@@ -114,7 +115,8 @@ size_t root_scan_mappings(const struct root_scan *scan, struct self *self, const
     emitter.mapping = part.range;
     emitter.next.is_stack = part.is_stack;
     for (; part.range.start < emitter.mapping.end; part.range.start = part.range.end) {
-      const struct range *watched = tracker ? seek(&scan->watched, &index, part.range.start) : NULL;
+      const struct range *watched =
+          tracker && can_watch(&part, tracker) ? seek(&scan->watched, &index, part.range.start) : NULL;
       if (watched && watched->start <= part.range.start) {
         part.range.end = min_size(emitter.mapping.end, watched->end);
         emit_watched(&emitter, self, tracker, pass, part);

@@ -35,7 +35,7 @@ struct root_sink {
 /* The calls below use the mappings as they were last read. */
 
 /* Whether any mapping is worth watching. */
-bool root_scan_choose(struct root_scan *scan, struct self *self);
+bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker);
 /* With the world stopped: a range that is no longer a whole mapping would be split from its neighbours. */
 void root_scan_watch(struct root_scan *scan, const struct tracker *tracker);
 

@@ -9,6 +9,8 @@
 
 #include "collect/collector.h"
 #include "collect/crew.h"
+#include "collect/embedder.h"
+#include "collect/limit.h"
 #include "collect/observer.h"
 #include "collect/scavenge.h"
 #include "heap/sweep.h"
@@ -19,9 +21,10 @@
 #include "roots/registers.h"
 
 #define LINGER_NS (250 * MILLISECOND_NS)
-#define WORKER_SCAVENGE_BUDGET_NS (SCAVENGE_TICK_NS / 50)
+/* Of the limits and the quota, when a worker begins a cycle. */
+#define OLDEST_READING_NS (100 * MILLISECOND_NS)
 
-enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2, ORDER_PAGES = 4 };
+enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2, ORDER_PAGES = 4, ORDER_WAKE = 8 };
 
 static struct {
   struct lock lock;
@@ -72,16 +75,20 @@ static const struct tracker *open_tracker(void) {
 static void run_on_worker(struct marker *marker) {
   enum { SPANS_PER_STEP = 64 };
   if (marker) {
+    limit_serve(OLDEST_READING_NS);
     crew_hire();
     cycle_run(
         (struct cycle_request){schedule.reason, marker, open_tracker(), .time_limit_ns = NO_TIME_LIMIT});
   }
   end_cycle();
-  while (!LOAD_RELAXED(&schedule.orders) && sweep_some(SPANS_PER_STEP)) continue;
+  uint64_t start_ns = activity_begin();
+  while (!(LOAD_RELAXED(&schedule.orders) & (ORDER_CYCLE | ORDER_LEAVE)) && sweep_some(SPANS_PER_STEP))
+    limit_serve(UINT64_MAX);
+  activity_end(ACTIVITY_SWEEP, start_ns);
 }
 
 static bool try_to_leave(void) {
-  if (scavenge_needs_worker() || !lock_try(&schedule.lock, RANK_CYCLE)) return false;
+  if (scavenge_keeps_worker() || !lock_try(&schedule.lock, RANK_CYCLE)) return false;
   bool leaving = !LOAD_RELAXED(&schedule.orders);
   if (leaving) STORE_RELAXED(&schedule.worker_present, false);
   schedule_unlock();
@@ -99,11 +106,12 @@ static void worker_main(void *argument) {
       worked_ns = os_now_ns();
     }
     if (orders & ORDER_LEAVE) break;
-    if (orders & ORDER_PAGES) worked_ns = os_now_ns();
+    limit_serve(UINT64_MAX);
+    if (orders & (ORDER_PAGES | ORDER_WAKE)) worked_ns = os_now_ns();
     while (orders & ORDER_PAGES && page_heap_wants_ahead(&heap.pages) &&
            !(LOAD_RELAXED(&schedule.orders) & ~(uint32_t)ORDER_PAGES))
       page_heap_prepare_ahead(&heap.pages);
-    scavenge_tick(os_now_ns(), WORKER_SCAVENGE_BUDGET_NS);
+    scavenge_tick(os_now_ns());
     if (os_now_ns() - worked_ns >= LINGER_NS) {
       crew_dismiss();
       if (try_to_leave()) break;
@@ -132,14 +140,14 @@ static void give_order(enum order order) {
   os_futex_wake_all(&schedule.orders);
 }
 
-struct errand {
+struct own_cycle {
   struct cycle_request request;
   enum cycle_result result;
 };
 
-static void run_errand(void *context) {
-  struct errand *errand = context;
-  errand->result = cycle_run(errand->request);
+static void run_own_cycle(void *context) {
+  struct own_cycle *cycle = context;
+  cycle->result = cycle_run(cycle->request);
 }
 
 static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t time_limit_ns, bool may_pass) {
@@ -147,16 +155,31 @@ static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t ti
   if (!marker) return CYCLE_GIVEN_UP;
   struct registers registers;
   REGISTERS_SAVE(&registers);
-  struct errand errand = {.request = {reason, marker, NULL, (uintptr_t)&registers, time_limit_ns, may_pass}};
-  os_run_on_own_stack(marker->stack, run_errand, &errand);
+  struct own_cycle cycle = {
+      .request = {reason, marker, NULL, (uintptr_t)&registers, time_limit_ns, may_pass}};
+  os_run_on_own_stack(marker->stack, run_own_cycle, &cycle);
   marker_release(marker);
-  return errand.result;
+  return cycle.result;
+}
+
+/* Worker 0 is there only to send the others away again. */
+static void call_helpers(void) {
+  if (cycle_fits_pause_goal() || schedule.holds || limit_cpus() < 2 || !ensure_worker()) return;
+  give_order(ORDER_WAKE);
+  crew_hire();
 }
 
 /* With the lock held. */
 static void start(enum cycle_reason reason) {
+  if (embedder.starting) embedder.starting();
   STORE_RELAXED(&schedule.busy, true);
   schedule.reason = reason;
+  if (LOAD_RELAXED(&embedder.one_stop)) {
+    call_helpers();
+    run_here(reason, NO_TIME_LIMIT, false);
+    end_cycle();
+    return;
+  }
   bool has_tracker = collector.options.tracker != TRACKER_NONE;
   enum cycle_result result = CYCLE_NEEDS_WORKER;
   if (cycle_fits_pause_goal())
@@ -180,7 +203,9 @@ static void notice_bare_fork(void) {
 }
 
 static bool can_collect(void) {
-  if (doubt_reason() || os_confined() || collector.options.mode == MODE_LEAKS) return false;
+  if (doubt_reason() || os_confined() || collector.options.mode == MODE_LEAKS ||
+      atomic_load(&collector.disabled))
+    return false;
   if (os_in_own_process()) return true;
   notice_bare_fork();
   return false;
@@ -218,6 +243,25 @@ bool schedule_force(void) {
   }
 }
 
+bool schedule_make_room(void) {
+  if (!can_collect()) return false;
+  schedule_lock();
+  bool possible = can_collect();
+  if (possible && !schedule_is_busy()) start(CYCLE_LIMIT);
+  schedule_unlock();
+  return possible;
+}
+
+uint32_t schedule_ended_cycles(void) {
+  return atomic_load(&schedule.ended);
+}
+
+void schedule_lock_between_cycles(void) {
+  schedule_lock();
+  /* Whoever runs the cycle ends it without the lock. */
+  schedule_wait(NO_TIME_LIMIT);
+}
+
 bool schedule_collect_now(void) {
   if (!schedule_force() || !schedule_wait(NO_TIME_LIMIT)) return false;
   sweep_finish();
@@ -225,12 +269,18 @@ bool schedule_collect_now(void) {
 }
 
 /* For work that can be done without. `order` may be 0. */
-static void ask_worker(enum order order) {
-  if (os_confined() || os_coarse_now_ns() < LOAD_RELAXED(&schedule.retry_worker_ns) || !os_in_own_process() ||
-      !lock_try(&schedule.lock, RANK_CYCLE))
-    return;
-  if (!schedule.holds && !os_confined() && ensure_worker() && order) give_order(order);
+static enum errand_result ask_worker(enum order order) {
+  if (os_confined() || !os_in_own_process()) return ERRAND_NOT_NOW;
+  if (os_coarse_now_ns() < LOAD_RELAXED(&schedule.retry_worker_ns)) return ERRAND_NO_WORKER;
+  if (!lock_try(&schedule.lock, RANK_CYCLE)) return ERRAND_NOT_NOW;
+  bool passed_on = !schedule.holds && !os_confined() && ensure_worker();
+  if (passed_on && order) give_order(order);
   schedule_unlock();
+  return passed_on ? ERRAND_PASSED_ON : ERRAND_NOT_NOW;
+}
+
+enum errand_result schedule_reading(void) {
+  return ask_worker(ORDER_WAKE);
 }
 
 void schedule_scavenging(void) {

@@ -15,6 +15,12 @@ bool schedule_wait(uint64_t deadline_ns);
 /* Waits for the cycle that is under way, and starts another. False if none can run. */
 bool schedule_force(void);
 
+/* For the memory limit: starts a cycle unless one is under way. False if none can run. */
+bool schedule_make_room(void);
+
+/* Counts cycles, completed or not. */
+uint32_t schedule_ended_cycles(void);
+
 /* Runs a whole cycle that begins after this call, and sweeps. False if none can run. */
 bool schedule_collect_now(void);
 
@@ -25,6 +31,10 @@ void schedule_scavenging(void);
 /* Likewise, has it prepare the pages that a growing heap will take next. */
 void schedule_pages_ahead(void);
 
+/* Likewise, has it call limit_serve. */
+enum errand_result { ERRAND_PASSED_ON, ERRAND_NOT_NOW, ERRAND_NO_WORKER };
+enum errand_result schedule_reading(void);
+
 /* Ends the cycle that is under way, and all workers. Until the matching call no worker starts. */
 void schedule_hold(void);
 void schedule_allow(void);
@@ -34,4 +44,6 @@ void schedule_announce(void);
 /* Held across fork. */
 void schedule_lock(void);
 void schedule_unlock(void);
+/* Takes that lock at a moment when no cycle is under way. */
+void schedule_lock_between_cycles(void);
 void schedule_after_fork_in_child(void);

@@ -1,5 +1,6 @@
 /* Starting up: the first call into gleaner reads the options and lays out the heap. It maps nothing yet. */
 #include "collect/collector.h"
+#include "collect/limit.h"
 #include "collect/observer.h"
 #include "collect/schedule.h"
 #include "mark/mark.h"
@@ -69,6 +70,7 @@ static void start(void) {
   mark_configure(collector.kernel, options->pointers);
   collector.pacer = pacer_for(options->growth_percent);
   STORE_RELAXED(&collector.trigger_bytes, collector.pacer.trigger_bytes);
+  limit_start(options);
   collector.start_ns = os_now_ns();
   STORE_RELAXED(&collector.last_cycle_ns, collector.start_ns);
   observe_start(options);

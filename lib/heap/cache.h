@@ -67,7 +67,7 @@ ALWAYS_INLINE slot_state *cache_find_block(struct cache *cache, const void *bloc
   /* The low half is below the reciprocal just when the division leaves no remainder. */
   if (UNLIKELY((uint64_t)product >= (*bin)->reciprocal)) return NULL;
   slot_state *state = &page_entry_span(entry)->states[(size_t)(product >> 64)];
-  return LIKELY(LOAD_RELAXED(state) > SLOT_PROBATION) ? state : NULL;
+  return LIKELY(LOAD_RELAXED(state) > SLOT_WATCHED) ? state : NULL;
 }
 
 /* False, with nothing done, for anything but a sound free of a small block into a bin with room. */

@@ -1,6 +1,7 @@
 /* Central lists: moving slots between spans and thread caches. */
 #include "heap/central.h"
 
+#include "heap/hollow.h"
 #include "heap/sweep.h"
 
 static struct central centrals[SHARD_COUNT][CLASS_COUNT];
@@ -59,6 +60,7 @@ void central_refile(struct central *central, struct span *span) {
 bool central_drop_if_empty(struct central *central, struct span *span) {
   if (span->free_count < size_classes[span->size_class].slots || LOAD_RELAXED(&heap.marking)) return false;
   central_remove(central, span);
+  hollow_forget(span);
   span_destroy(span);
   return true;
 }
@@ -103,6 +105,7 @@ size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slo
     struct span *span = find_partial(central, shard, size_class);
     if (!span) break;
     size_t count = min_size(wanted - taken, span->free_count);
+    hollow_forget(span);
     take_slots(span, slots + taken, count);
     taken += count;
     if (!span->free_count) central_refile(central, span);

@@ -30,13 +30,14 @@ static struct run_tag unlink_run(struct free_runs *runs, page_id first) {
   return tag;
 }
 
-void free_runs_add(struct free_runs *runs, page_id first, size_t pages, enum run_kind kind) {
+page_id free_runs_add(struct free_runs *runs, page_id first, size_t pages, enum run_kind kind) {
   if (runs->tags[first + pages].kind == kind) pages += unlink_run(runs, (page_id)(first + pages)).pages;
   if (runs->tags[first - 1].kind == kind) {
     first -= runs->tags[first - 1].pages;
     pages += unlink_run(runs, first).pages;
   }
   link_run(runs, first, pages, kind);
+  return first;
 }
 
 void free_runs_cut(struct free_runs *runs, page_id first, size_t skip, size_t pages) {

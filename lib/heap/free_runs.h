@@ -27,7 +27,8 @@ struct free_runs {
   } sets[RUN_CLEAN + 1];
 };
 
-void free_runs_add(struct free_runs *runs, page_id first, size_t pages, enum run_kind kind);
+/* Returns the first page of the run that they have become part of. */
+page_id free_runs_add(struct free_runs *runs, page_id first, size_t pages, enum run_kind kind);
 
 /* Removes `pages` pages, from `skip` pages into the run that begins at `first`. */
 void free_runs_cut(struct free_runs *runs, page_id first, size_t skip, size_t pages);

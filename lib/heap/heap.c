@@ -55,9 +55,21 @@ void heap_begin_marking(void) {
   atomic_store(&heap.marking, true);
 }
 
+void heap_end_epoch(void) {
+  if (!heap.epoch_ended) STORE_RELAXED(&heap.epoch, heap_epoch_after(LOAD_RELAXED(&heap.epoch)));
+  heap.epoch_ended = true;
+}
+
+void heap_allocate_black(void) {
+  heap_end_epoch();
+  atomic_store(&heap.allocates_black, true);
+}
+
 void heap_end_marking(enum sweep_policy policy) {
   atomic_store(&heap.marking, false);
-  if (policy != SWEEP_KEEP) STORE_RELAXED(&heap.epoch, heap_epoch_after(LOAD_RELAXED(&heap.epoch)));
+  atomic_store(&heap.allocates_black, false);
+  if (policy != SWEEP_KEEP) heap_end_epoch();
+  heap.epoch_ended = false;
   heap.sweep_policy = policy;
   heap.generation++;
   span_free_retired();

@@ -29,6 +29,8 @@ struct heap {
   /* These change only with the heap locked, and the epoch only with the world stopped too. */
   _Atomic uint8_t epoch;
   _Atomic bool marking;
+  _Atomic bool allocates_black; /* while marking: see heap_allocate_black */
+  bool epoch_ended;             /* in the cycle that is marking */
   uint32_t generation;
   enum sweep_policy sweep_policy;
 
@@ -45,6 +47,7 @@ struct heap {
   CACHE_ALIGNED _Atomic size_t grown_bytes;
   _Atomic size_t reclaimed_bytes;
   _Atomic size_t probation_bytes;
+  _Atomic size_t hollow_bytes;
   struct span *retired; /* guarded by the central lock of large spans */
 };
 
@@ -61,8 +64,14 @@ void heap_unlock(void);
 /* With the heap locked and wholly swept. */
 void heap_begin_marking(void);
 
-/* With the heap locked; for any policy but SWEEP_KEEP, with the world stopped too. Every span is then
- * unswept. */
+/* During marking, with the heap locked and the world stopped: blocks that are allocated from now on survive
+ * this cycle's sweep unmarked. Only the first call in a cycle counts. */
+void heap_end_epoch(void);
+/* The same when marking begins: such blocks then need no scanning either. */
+void heap_allocate_black(void);
+
+/* With the heap locked. Any policy but SWEEP_KEEP ends the epoch, unless that has been done. Every span is
+ * then unswept. */
 void heap_end_marking(enum sweep_policy policy);
 
 /* Flags the spans in a range as altered. Takes no lock. */
@@ -78,6 +87,17 @@ ALWAYS_INLINE struct range heap_window(void) {
 
 ALWAYS_INLINE size_t heap_extent_bytes(void) {
   return LOAD_ACQUIRE(&heap.pages.extent_bytes);
+}
+
+/* Whether the first page, which never holds a block, is gleaner's. */
+ALWAYS_INLINE bool heap_starts_at_base(void) {
+  return heap_extent_bytes() && region_segment(&heap.pages.blocks, 0).start == heap.base;
+}
+
+/* What is resident if all that was handed out has been touched. */
+ALWAYS_INLINE size_t heap_footprint_bytes(void) {
+  size_t bytes = page_heap_used_bytes(&heap.pages) + page_heap_dirty_bytes(&heap.pages);
+  return saturating_sub(bytes, LOAD_RELAXED(&heap.hollow_bytes));
 }
 
 /* Held by the host or in thread caches. */
@@ -121,6 +141,18 @@ ALWAYS_INLINE struct span *heap_span_at(uintptr_t address) {
 
 ALWAYS_INLINE uint8_t heap_epoch_after(uint8_t epoch) {
   return epoch == UINT8_MAX ? SLOT_FIRST_EPOCH : (uint8_t)(epoch + 1);
+}
+
+/* One bit for each of 64 slots: whether its block was allocated black in the cycle that is marking. */
+ALWAYS_INLINE uint64_t heap_black_slots(const struct span *span, size_t word) {
+  return UNLIKELY(LOAD_RELAXED(&heap.allocates_black))
+             ? states_equal(&span->states[word * 64], LOAD_RELAXED(&heap.epoch))
+             : 0;
+}
+
+ALWAYS_INLINE bool heap_is_black(const struct span *span, size_t slot) {
+  return UNLIKELY(LOAD_RELAXED(&heap.allocates_black)) &&
+         LOAD_RELAXED(&span->states[slot]) == LOAD_RELAXED(&heap.epoch);
 }
 
 /* Makes a cached slot the host's.

@@ -3,6 +3,7 @@ core_sources += files(
   'central.c',
   'free_runs.c',
   'heap.c',
+  'hollow.c',
   'large.c',
   'page_heap.c',
   'size_class.c',

@@ -33,6 +33,10 @@ static struct range range_of(const struct page_heap *pages, size_t first, size_t
   return (struct range){address_of(pages, first), address_of(pages, first + count)};
 }
 
+static size_t used_pages(const struct page_heap *pages) {
+  return LOAD_RELAXED(&pages->used_pages);
+}
+
 static size_t dirty_pages(const struct page_heap *pages) {
   return LOAD_RELAXED(&pages->runs.sets[RUN_DIRTY].pages);
 }
@@ -68,6 +72,26 @@ static bool grow(struct page_heap *pages, size_t count) {
          grow_by(pages, align_up(needed, 64 * KIB));
 }
 
+/* Releases the part of a table that stands for pages just released, as far as whole pages of it stand for the
+ * inside of their run. Zeros say that a page has no span and ends no run. */
+static void release_entries(const struct region *table, size_t entry_bytes, struct range released,
+                            struct range inside) {
+  struct range bytes = {max_size(align_down(released.start * entry_bytes - 1, OS_PAGE_BYTES),
+                                 align_up(inside.start * entry_bytes, OS_PAGE_BYTES)),
+                        min_size(align_up(released.end * entry_bytes + 1, OS_PAGE_BYTES),
+                                 align_down(inside.end * entry_bytes, OS_PAGE_BYTES))};
+  if (range_bytes(bytes)) os_release((struct range){table->base + bytes.start, table->base + bytes.end});
+}
+
+static void add_released(struct page_heap *pages, page_id first, size_t count) {
+  page_id run = free_runs_add(&pages->runs, first, count, RUN_CLEAN);
+  if (count < HUGE_PAGES / 4) return;
+  struct range released = {first, first + count};
+  struct range inside = {run + 1, run + pages->runs.tags[run].pages - 1};
+  release_entries(&pages->page_map, sizeof(uint64_t), released, inside);
+  release_entries(&pages->tags, sizeof(struct run_tag), released, inside);
+}
+
 enum release_order { LONGEST_FIRST, SHORTEST_FIRST };
 
 static size_t release_locked(struct page_heap *pages, size_t count, enum release_order order) {
@@ -79,7 +103,7 @@ static size_t release_locked(struct page_heap *pages, size_t count, enum release
     size_t part = min_size(length, count - released);
     if (!os_release(range_of(pages, run + length - part, part))) break;
     free_runs_cut(&pages->runs, run, length - part, part);
-    free_runs_add(&pages->runs, (page_id)(run + length - part), part, RUN_CLEAN);
+    add_released(pages, (page_id)(run + length - part), part);
     released += part;
   }
   pages->fewest_dirty_pages = min_size(pages->fewest_dirty_pages, dirty_pages(pages));
@@ -90,7 +114,7 @@ static size_t release_locked(struct page_heap *pages, size_t count, enum release
  * were all clean. */
 static bool take_runs(struct page_heap *pages, page_id run, size_t skip, size_t count) {
   bool clean = true;
-  pages->used_pages += count;
+  STORE_RELAXED(&pages->used_pages, used_pages(pages) + count);
   while (count) {
     struct run_tag tag = pages->runs.tags[run];
     if (skip < tag.pages) {
@@ -109,11 +133,11 @@ static bool take_runs(struct page_heap *pages, page_id run, size_t skip, size_t 
 /* Dirty pages that did not fit a request must not push the resident size to a new peak. The long runs stay:
  * one is the huge page that is being used up. */
 static void limit_peak(struct page_heap *pages) {
-  size_t excess = saturating_sub(pages->used_pages + dirty_pages(pages), pages->peak_resident_pages);
+  size_t excess = saturating_sub(used_pages(pages) + dirty_pages(pages), pages->peak_resident_pages);
   if (!excess) return;
-  size_t slack = max_size(HUGE_PAGES, pages->used_pages / 32);
+  size_t slack = max_size(HUGE_PAGES, used_pages(pages) / 32);
   release_locked(pages, min_size(excess, saturating_sub(dirty_pages(pages), slack)), SHORTEST_FIRST);
-  pages->peak_resident_pages = max_size(pages->peak_resident_pages, pages->used_pages + dirty_pages(pages));
+  pages->peak_resident_pages = max_size(pages->peak_resident_pages, used_pages(pages) + dirty_pages(pages));
 }
 
 static size_t pages_to_align(const struct page_heap *pages, page_id run, size_t alignment) {
@@ -136,7 +160,7 @@ static void add_huge_page(struct page_heap *pages, page_id first, bool populated
   if (first) free_runs_add(&pages->runs, first, HUGE_PAGES, populated ? RUN_DIRTY : RUN_CLEAN);
   if (first && !populated) pages->dense_pages_taken = 0;
   /* No more than limit_peak allows, and not so little that it would be used up before it is made. */
-  size_t ahead_pages = min_size(pages->used_pages / 32, 4 * HUGE_PAGES);
+  size_t ahead_pages = min_size(used_pages(pages) / 32, 4 * HUGE_PAGES);
   STORE_RELAXED(&pages->wanted_dirty_pages,
                 populated && ahead_pages >= 2 * HUGE_PAGES ? ahead_pages - HUGE_PAGES : 0);
 }
@@ -171,8 +195,8 @@ static page_id find_at_end(struct page_heap *pages, size_t count) {
 static page_id find(struct page_heap *pages, size_t count, bool dense) {
   page_id run = free_runs_fit(&pages->runs, RUN_DIRTY, count);
   if (run) return run;
-  if (dense && pages->dense_pages_taken >= DENSE_PAGES_BEFORE_HUGE &&
-      pages->used_pages >= DENSE_PAGES_BEFORE_HUGE) {
+  if (dense && !LOAD_RELAXED(&pages->frugal) && pages->dense_pages_taken >= DENSE_PAGES_BEFORE_HUGE &&
+      used_pages(pages) >= DENSE_PAGES_BEFORE_HUGE) {
     prepare_huge_page(pages);
     run = free_runs_fit(&pages->runs, RUN_DIRTY, count);
     if (run) return run;
@@ -224,7 +248,7 @@ bool page_heap_take_at(struct page_heap *pages, struct range range) {
 void page_heap_give(struct page_heap *pages, struct range range, bool zeroed) {
   size_t count = range_bytes(range) / PAGE_BYTES;
   lock_take(&pages->lock, RANK_PAGES);
-  pages->used_pages -= count;
+  STORE_RELAXED(&pages->used_pages, used_pages(pages) - count);
   STORE_RELAXED(&pages->wanted_dirty_pages, 0);
   free_runs_add(&pages->runs, page_at(pages, range.start), count, zeroed ? RUN_CLEAN : RUN_DIRTY);
   lock_release(&pages->lock, RANK_PAGES);
@@ -236,6 +260,13 @@ size_t page_heap_release(struct page_heap *pages, size_t bytes) {
   size_t released = release_locked(pages, bytes / PAGE_BYTES, LONGEST_FIRST);
   lock_release(&pages->lock, RANK_PAGES);
   return released * PAGE_BYTES;
+}
+
+void page_heap_reserve(struct page_heap *pages, size_t bytes) {
+  lock_take(&pages->lock, RANK_PAGES);
+  size_t free_bytes = LOAD_RELAXED(&pages->extent_bytes) - page_heap_used_bytes(pages);
+  if (free_bytes < bytes) grow(pages, (bytes - free_bytes) / PAGE_BYTES);
+  lock_release(&pages->lock, RANK_PAGES);
 }
 
 size_t page_heap_idle_bytes(struct page_heap *pages) {

@@ -9,13 +9,14 @@
 #include "os/region.h"
 
 struct page_heap {
-  _Atomic size_t extent_bytes;    /* the page map covers this much from the base; read without the lock */
-  CACHE_ALIGNED struct lock lock; /* guards the rest */
-  size_t used_pages;
+  _Atomic size_t extent_bytes;       /* the page map covers this much from the base; read without the lock */
+  CACHE_ALIGNED struct lock lock;    /* guards the rest */
+  _Atomic size_t used_pages;         /* may be read without the lock */
   size_t peak_resident_pages;        /* the most that were ever used or dirty at once */
   size_t fewest_dirty_pages;         /* since page_heap_idle_bytes */
   size_t dense_pages_taken;          /* from clean runs, for small spans */
   _Atomic size_t wanted_dirty_pages; /* not 0 while a big heap only grows; read without the lock */
+  _Atomic bool frugal; /* memory is short: touch no page before it is needed; set without the lock */
   struct free_runs runs;
   struct region blocks, page_map, tags;
 };
@@ -43,6 +44,13 @@ size_t page_heap_release(struct page_heap *pages, size_t bytes);
 /* How many bytes have lain dirty and unused ever since the last call. */
 size_t page_heap_idle_bytes(struct page_heap *pages);
 
+/* Maps the heap further, if it can, until so many bytes are free. Touches nothing. */
+void page_heap_reserve(struct page_heap *pages, size_t bytes);
+
+ALWAYS_INLINE size_t page_heap_used_bytes(const struct page_heap *pages) {
+  return LOAD_RELAXED(&pages->used_pages) * PAGE_BYTES;
+}
+
 ALWAYS_INLINE size_t page_heap_dirty_bytes(const struct page_heap *pages) {
   return LOAD_RELAXED(&pages->runs.sets[RUN_DIRTY].pages) * PAGE_BYTES;
 }
@@ -50,7 +58,8 @@ ALWAYS_INLINE size_t page_heap_dirty_bytes(const struct page_heap *pages) {
 /* Whether another thread could spare the host the faults of a growing heap, by making one more huge page
  * dirty. */
 ALWAYS_INLINE bool page_heap_wants_ahead(const struct page_heap *pages) {
-  return page_heap_dirty_bytes(pages) < LOAD_RELAXED(&pages->wanted_dirty_pages) * PAGE_BYTES;
+  return page_heap_dirty_bytes(pages) < LOAD_RELAXED(&pages->wanted_dirty_pages) * PAGE_BYTES &&
+         !LOAD_RELAXED(&pages->frugal);
 }
 
 void page_heap_prepare_ahead(struct page_heap *pages);

@@ -15,8 +15,9 @@ enum {
   SLOT_CACHED = 1, /* in a thread cache, or on its way to or from one */
   /* From here up the host holds the block. */
   SLOT_PROBATION = 0x80, /* found unreachable once */
-  SLOT_OLD = 0x81,
-  SLOT_FIRST_EPOCH = 0x82, /* and above: the epoch in which it was allocated */
+  SLOT_WATCHED = 0x81,   /* has notes in collect/lifetime: never swept, and freed only by the slow path */
+  SLOT_OLD = 0x82,
+  SLOT_FIRST_EPOCH = 0x83, /* and above: the epoch in which it was allocated */
 };
 
 /* A slot is live if either bit is set. Bits are set whatever the slot's state. */
@@ -41,7 +42,9 @@ struct span {
   /* The host has changed the protection or the mapping of some of it: never read it directly. Never cleared.
    */
   _Atomic bool altered;
-  uint64_t sample; /* of a large block that is in the profile; its holder's to change */
+  uint8_t hollow_pages;             /* released while their slots are free; guarded by the central lock */
+  uint64_t sample;                  /* of a large block that is in the profile; its holder's to change */
+  struct span_notes *_Atomic notes; /* collect/lifetime's; NULL unless some slot is SLOT_WATCHED */
   __attribute__((aligned(16))) slot_state states[];
 };
 

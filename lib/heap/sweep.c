@@ -71,11 +71,12 @@ static void sweep_word(struct span *span, size_t word, uint64_t kept, enum sweep
   uint64_t held = states_held(seen);
   if (!held) return;
   uint8_t epoch = LOAD_RELAXED(&heap.epoch);
-  uint64_t dead = held & ~kept & ~states_equal(seen, epoch);
+  uint64_t dead = policy == SWEEP_KEEP ? 0 : held & ~kept & ~states_equal(seen, epoch);
+  if (dead) dead &= ~states_equal(seen, SLOT_WATCHED);
   uint64_t freed = dead;
   if (policy == SWEEP_RECLAIM) {
     free_states(states, dead);
-  } else {
+  } else if (policy != SWEEP_KEEP) {
     uint64_t suspect = states_equal(seen, SLOT_PROBATION);
     if (suspect & kept)
       tally->taken_off_probation += count_bits(change_states(states, seen, suspect & kept, SLOT_OLD));
@@ -113,7 +114,7 @@ static void sweep_span(struct span *span) {
   enum sweep_policy policy = policy_for(span);
   struct tally tally = {.first_freed = span->first_free};
   size_t words = size_classes[span->size_class].mark_words;
-  for (size_t word = 0; policy != SWEEP_KEEP && word < words; word++) {
+  for (size_t word = 0; word < words; word++) {
     uint64_t live = span_live_bits(span, word);
     uint64_t next_live = word + 1 < words ? span_live_bits(span, word + 1) : 0;
     sweep_word(span, word, live | live >> 1 | next_live << 63, policy, &tally);

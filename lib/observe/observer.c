@@ -91,3 +91,9 @@ void observe_exit(void) {
   if (writes_profile()) profile_write_file(DUMP_AT_EXIT);
   if (collector.options.stats_path) write_stats();
 }
+
+void observe_interval(enum activity activity, uint64_t start_ns, uint64_t end_ns) {
+  (void)activity, (void)start_ns, (void)end_ns;
+}
+
+void observe_heap_size(void) {}

@@ -13,8 +13,10 @@ static double mebibytes(size_t bytes) {
 }
 
 void trace_gc(const struct cycle_record *record) {
-  static const char *const endings[] = {
-      [CYCLE_GROWTH] = "", [CYCLE_IDLE] = " (idle)", [CYCLE_FORCED] = " (forced)"};
+  static const char *const endings[] = {[CYCLE_GROWTH] = "",
+                                        [CYCLE_IDLE] = " (idle)",
+                                        [CYCLE_FORCED] = " (forced)",
+                                        [CYCLE_LIMIT] = " (limit)"};
   const struct pacer_outcome *outcome = &record->outcome;
   uint64_t age_ns = max_size(record->end_ns - collector.start_ns, 1);
   uint64_t percent = 100 * LOAD_RELAXED(&collector.counters.mark_cpu_ns) / (age_ns * record->cpus);

@@ -5,7 +5,7 @@
 
 static enum on_doubt chosen_policy;
 static bool is_quiet;
-static const char *_Atomic suspended_for;
+const char *_Atomic doubt_suspended_for;
 
 void doubt_init(enum on_doubt policy, bool reclaims) {
   chosen_policy = reclaims ? policy : ON_DOUBT_SUSPEND;
@@ -14,7 +14,7 @@ void doubt_init(enum on_doubt policy, bool reclaims) {
 
 static void suspend(const char *reason, const char *remedy) {
   const char *none = NULL;
-  if (atomic_compare_exchange_strong(&suspended_for, &none, reason) && !is_quiet)
+  if (atomic_compare_exchange_strong(&doubt_suspended_for, &none, reason) && !is_quiet)
     log_message("not reclaiming any more: %s. It runs on as with a plain malloc.%s", reason, remedy);
 }
 
@@ -31,5 +31,5 @@ void doubt_force(const char *reason) {
 }
 
 const char *doubt_reason(void) {
-  return LOAD_ACQUIRE(&suspended_for);
+  return LOAD_ACQUIRE(&doubt_suspended_for);
 }

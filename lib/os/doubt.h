@@ -15,3 +15,5 @@ void doubt_force(const char *reason);
 
 /* Why reclaiming has stopped, or NULL. */
 const char *doubt_reason(void);
+/* The same, for a reader outside the process. */
+extern HIDDEN const char *_Atomic doubt_suspended_for;

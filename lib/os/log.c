@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LINE_BYTES = 480, WAITING_LINES = 32 };
+enum { LINE_BYTES = 672, WAITING_LINES = 32 };
 enum line_state { LINE_EMPTY, LINE_BUSY, LINE_WAITING };
 
 static struct {

@@ -12,6 +12,7 @@
 #include <sys/uio.h>
 
 _Atomic bool os_confined_flag;
+static _Atomic bool shares_pages;
 
 static long map(uintptr_t address, size_t bytes, int flags) {
   return OS_SYSCALL(SYS_mmap, address, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags,
@@ -101,10 +102,18 @@ bool os_visit_touched(struct range range, range_visitor *visit, void *context) {
   return true;
 }
 
+void os_note_fork(void) {
+  STORE_RELAXED(&shares_pages, true);
+}
+
+/* The kernel pins the remote side of these calls, and first copies any page of it that a fork left shared. So
+ * after a fork the source is the local side. Until then it is not, since only the remote side refuses a
+ * device that has just been mapped there. */
 long os_copy_safely(int tid, void *to, struct range from) {
-  struct iovec local = {to, range_bytes(from)};
-  struct iovec remote = {(void *)from.start, range_bytes(from)};
-  return OS_SYSCALL(SYS_process_vm_readv, tid, &local, 1, &remote, 1);
+  struct iovec target = {to, range_bytes(from)};
+  struct iovec source = {(void *)from.start, range_bytes(from)};
+  if (LOAD_RELAXED(&shares_pages)) return OS_SYSCALL(SYS_process_vm_writev, tid, &source, 1, &target, 1);
+  return OS_SYSCALL(SYS_process_vm_readv, tid, &target, 1, &source, 1);
 }
 
 size_t os_address_limit_bytes(void) {

@@ -36,6 +36,9 @@ bool os_visit_touched(struct range range, range_visitor *visit, void *context);
  * number if there are none. `tid` is the caller's. */
 long os_copy_safely(int tid, void *to, struct range from);
 
+/* Before a fork: from then on os_copy_safely leaves shared pages shared. */
+void os_note_fork(void);
+
 /* The tighter of the limits on address space and on data; SIZE_MAX if there is none. */
 size_t os_address_limit_bytes(void);
 

@@ -10,7 +10,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-enum { READ_BYTES = 2048, LINE_BYTES = 128 };
+enum { READ_BYTES = 2048 };
 
 /* The folder has a link for each thread, besides the two of any folder. */
 long os_task_count(void) {
@@ -37,28 +37,6 @@ long os_list_numbers(const char *folder, void (*visit)(void *context, int number
       int number = number_named(entry->d_name);
       if (number >= 0) visit(context, number);
       at += entry->d_reclen;
-    }
-  }
-  os_close(&descriptor);
-  return count;
-}
-
-long os_read_lines(const char *path, void (*visit)(void *context, const char *line), void *context) {
-  int descriptor = os_open(path, O_RDONLY);
-  if (descriptor < 0) return descriptor;
-  char bytes[READ_BYTES] = "";
-  char line[LINE_BYTES] = "";
-  size_t length = 0;
-  long count = 0;
-  while ((count = os_read(descriptor, bytes, sizeof bytes)) > 0) {
-    for (long at = 0; at < count; at++) {
-      if (bytes[at] == '\n') {
-        line[length] = '\0';
-        length = 0;
-        visit(context, line);
-      } else if (length < sizeof line - 1) {
-        line[length++] = bytes[at];
-      }
     }
   }
   os_close(&descriptor);

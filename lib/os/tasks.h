@@ -2,15 +2,13 @@
 #pragma once
 
 #include "base/bits.h"
+#include "os/file.h"
 
 /* How many threads there are at one instant, zombies included. Needs no descriptor. */
 long os_task_count(void);
 
 /* Reports the entries of a folder whose names are numbers. While they come and go, some may be missed. */
 long os_list_numbers(const char *folder, void (*visit)(void *context, int number), void *context);
-
-/* Reports the beginning of each line of a file, without the newline. */
-long os_read_lines(const char *path, void (*visit)(void *context, const char *line), void *context);
 
 /* The hexadecimal number that follows `label` in a line. False, with nothing changed, if there is none. */
 bool line_hex_field(const char *line, const char *label, uint64_t *value);

@@ -2,6 +2,7 @@ core_sources += files(
   'fault_signal.c',
   'mprotect.c',
   'protection.c',
+  'soft_dirty.c',
   'tracker.c',
   'userfaultfd.c',
 )

@@ -8,6 +8,8 @@
 #include "base/bits.h"
 #include "base/options.h"
 
+enum arming { ARMING_CLEAN, ARMING_MAY_HAVE_LOST, ARMING_FAILED };
+
 struct tracker {
   const char *name;
 
@@ -34,11 +36,19 @@ struct tracker {
    * cannot notice; any other disarms the range before it returns. Safe in a signal handler. */
   void (*will_write)(struct range range);
 
+  /* NULL unless the tracker can only arm the whole process at once. Such a one ignores `arm`, and watches
+   * only anonymous mappings. To arm again, the cycle stops the world, calls before_rearming, collects
+   * everything and calls arm_all, which says whether a write may have fallen between the two. */
+  void (*before_rearming)(void);
+  enum arming (*arm_all)(void);
+  /* After collecting: false if what was reported is not to be trusted. May be NULL. */
+  bool (*is_intact)(void);
+
   /* The child has no worker, and must run as if nothing were armed. May be NULL. */
   void (*after_fork_in_child)(void);
 };
 
-extern const struct tracker tracker_userfaultfd, tracker_mprotect;
+extern const struct tracker tracker_userfaultfd, tracker_soft_dirty, tracker_mprotect;
 
 /* Opens the chosen tracker, or for TRACKER_AUTO the first that works. NULL means marking in one stop. */
 const struct tracker *tracker_open(enum tracker_choice choice);

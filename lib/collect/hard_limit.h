@@ -1,0 +1,23 @@
+/* HEAP_HARD_LIMIT. Bytes are reserved while they are being taken, so that two threads cannot both have the
+ * last of the room. A thread cache is filled if one slot fits, and its other slots are the only excess. */
+#pragma once
+
+#include "collect/collector.h"
+
+ALWAYS_INLINE bool hard_limit_has_room(size_t bytes) {
+  size_t limit_bytes = collector.options.heap_hard_limit_bytes;
+  return LIKELY(!limit_bytes) || bytes <= saturating_sub(limit_bytes, heap_used_bytes());
+}
+
+/* After a reservation, once the bytes have been taken or not. */
+ALWAYS_INLINE void hard_limit_settle(size_t bytes) {
+  if (UNLIKELY(collector.options.heap_hard_limit_bytes)) atomic_fetch_sub(&collector.reserved_bytes, bytes);
+}
+
+ALWAYS_INLINE bool hard_limit_reserve(size_t bytes) {
+  if (LIKELY(!collector.options.heap_hard_limit_bytes) || !bytes) return true;
+  if (!hard_limit_has_room(bytes)) return false;
+  if (hard_limit_has_room(atomic_fetch_add(&collector.reserved_bytes, bytes) + bytes)) return true;
+  hard_limit_settle(bytes);
+  return false;
+}
