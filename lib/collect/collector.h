@@ -34,6 +34,7 @@ struct collector {
   _Atomic size_t live_offset;   /* the heap's grown_bytes less the live bytes */
   _Atomic size_t trigger_bytes; /* of live bytes, at which a cycle is due; others may lower it */
   _Atomic uint64_t last_cycle_ns;
+  _Atomic bool reclaims_much; /* of what the host allocates */
 
   CACHE_ALIGNED struct counters counters;
   _Atomic size_t reserved_bytes; /* see hard_limit.h */

@@ -17,6 +17,7 @@
 #include "os/clock.h"
 #include "os/doubt.h"
 #include "os/memory.h"
+#include "roots/preloaded.h"
 
 enum { MOST_FAILURES_IN_A_ROW = 16 };
 
@@ -54,7 +55,9 @@ static void decide_scrubbing(size_t live_bytes) {
   size_t reclaimed = LOAD_RELAXED(&heap.reclaimed_bytes) - state.reclaimed_before_bytes;
   state.reclaimed_before_bytes += reclaimed;
   bool leaks_much = reclaimed > saturating_sub(live_bytes, collector.pacer.marked_bytes) / 8;
-  STORE_RELAXED(&heap.scrub, collector.options.mode == MODE_IGNORE_FREE || leaks_much);
+  STORE_RELAXED(&collector.reclaims_much, collector.options.mode == MODE_IGNORE_FREE || leaks_much);
+  /* The linked collector zeroes each block as it hands it out. */
+  STORE_RELAXED(&heap.scrub, LOAD_RELAXED(&collector.reclaims_much) && serves_malloc());
 }
 
 static void begin(struct marking *marking, struct cycle_request request) {
@@ -86,7 +89,9 @@ static void begin(struct marking *marking, struct cycle_request request) {
 static enum sweep_policy choose_policy(void) {
   const struct options *options = &collector.options;
   if (options->mode == MODE_AUDIT) return SWEEP_AUDIT;
-  return options->mode == MODE_RECLAIM && !options->stress_bytes ? SWEEP_PROBATION : SWEEP_RECLAIM;
+  /* A program that was written for a collector hides no pointers. */
+  bool wary = options->mode == MODE_RECLAIM && !options->stress_bytes && serves_malloc();
+  return wary ? SWEEP_PROBATION : SWEEP_RECLAIM;
 }
 
 static void measure(struct cycle_record *record, size_t root_bytes) {

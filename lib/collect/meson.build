@@ -1,6 +1,7 @@
 core_sources += files(
   'allocate.c',
   'assist.c',
+  'barrier.c',
   'budget.c',
   'crew.c',
   'cycle.c',

@@ -28,7 +28,7 @@ static struct {
 
 /* A host whose garbage is being reclaimed will need pages up to the goal again before the next cycle. */
 static bool is_cycling(uint64_t now_ns) {
-  return LOAD_RELAXED(&heap.scrub) && LOAD_RELAXED(&collector.counters.cycles) &&
+  return LOAD_RELAXED(&collector.reclaims_much) && LOAD_RELAXED(&collector.counters.cycles) &&
          now_ns < LOAD_RELAXED(&collector.last_cycle_ns) + 4 * SCAVENGE_TICK_NS;
 }
 

@@ -7,6 +7,7 @@
 #include "os/clock.h"
 #include "os/doubt.h"
 #include "os/log.h"
+#include "roots/preloaded.h"
 #include "track/mprotect.h"
 
 #include <errno.h>
@@ -50,6 +51,15 @@ static const struct scan_kernel *choose_kernel(enum scan_choice choice) {
   return kernel;
 }
 
+static enum root_choice choose_roots(enum root_choice choice) {
+  if (!serves_malloc()) return choice == ROOTS_DEFAULT ? ROOTS_DECLARED : choice;
+  if (choice == ROOTS_DECLARED)
+    log_message(
+        "GLEANER_ROOTS=declared cannot be used with the preloaded library, since libc keeps pointers from "
+        "malloc in mappings of its own. Using all.");
+  return ROOTS_ALL;
+}
+
 static void start(void) {
   const struct options *options = &collector.options;
   os_adopt_process();
@@ -61,9 +71,10 @@ static void start(void) {
     collector.options.stress_bytes = 0;
     collector.options.tracker = TRACKER_NONE;
   }
+  collector.options.roots = choose_roots(options->roots);
   heap_init();
   heap.poison = options->stress_bytes;
-  STORE_RELAXED(&heap.scrub, options->mode == MODE_IGNORE_FREE);
+  STORE_RELAXED(&heap.scrub, options->mode == MODE_IGNORE_FREE && serves_malloc());
   if (options->tracker == TRACKER_MPROTECT) track_mprotect_prepare(heap_window());
 
   collector.kernel = choose_kernel(options->scan);
