@@ -1,11 +1,11 @@
-/* Cache: 512 MiB live in chains of sixteen 64-byte cells, replaced at random five times over. It reports the
- * longest that one replacement took. As cache.go. */
+/* Cache: 512 MiB, or as many as the argument says, live in chains of sixteen 64-byte cells, replaced at
+ * random five times over. It reports the longest that one replacement took. As cache.go. */
 #include "memory.h"
 
 #include <inttypes.h>
 #include <time.h>
 
-enum { CHAIN_BITS = 19, CHAINS = 1 << CHAIN_BITS, CELLS_PER_CHAIN = 16, TURNOVERS = 5 };
+enum { CHAINS_PER_MIB = 1024, CELLS_PER_CHAIN = 16, TURNOVERS = 5 };
 
 struct cell {
   struct cell *next;
@@ -36,16 +36,18 @@ static double now_ms(void) {
   return (double)now.tv_sec * 1e3 + (double)now.tv_nsec / 1e6;
 }
 
-int main(void) {
+int main(int count, char **words) {
+  const uint64_t chains = CHAINS_PER_MIB * (count > 1 ? strtoul(words[1], NULL, 10) : 512);
+  if (!chains) memory_fail("the argument is the live data in MiB");
   memory_start();
-  struct cell **table = memory_allocate(sizeof(struct cell *[CHAINS]));
-  for (uint64_t i = 0; i < CHAINS; i++) table[i] = build_chain(i);
+  struct cell **table = memory_allocate(chains * sizeof(void *));
+  for (uint64_t i = 0; i < chains; i++) table[i] = build_chain(i);
 
   uint64_t random = 1;
   double worst_ms = 0, last_ms = now_ms();
-  for (uint64_t key = 0; key < (uint64_t)TURNOVERS * CHAINS; key++) {
+  for (uint64_t key = 0; key < TURNOVERS * chains; key++) {
     random = random * 6364136223846793005U + 1442695040888963407U;
-    struct cell **entry = &table[random >> (64 - CHAIN_BITS)];
+    struct cell **entry = &table[(random >> 32) * chains >> 32];
     if (MEMORY_IS_FREED) release_chain(*entry);
     *entry = build_chain(key);
     double time_ms = now_ms();
@@ -54,7 +56,7 @@ int main(void) {
   }
 
   uint64_t sum = 0;
-  for (size_t i = 0; i < CHAINS; i++)
+  for (size_t i = 0; i < chains; i++)
     for (const struct cell *cell = table[i]; cell; cell = cell->next) sum += cell->payload[0];
   printf("sum: %" PRIu64 "\n", sum);
   fprintf(stderr, "worst stall: %.3f ms\n", worst_ms);

@@ -1,15 +1,15 @@
-// Cache: 512 MiB live in chains of sixteen 64-byte cells, replaced at random five times over. It reports the
-// longest that one replacement took. As cache.c.
+// Cache: 512 MiB, or as many as the argument says, live in chains of sixteen 64-byte cells, replaced at random
+// five times over. It reports the longest that one replacement took. As cache.c.
 package main
 
 import (
 	"fmt"
 	"os"
+	"strconv"
 	"time"
 )
 
-const chainBits, cellsPerChain, turnovers = 19, 16, 5
-const chains = 1 << chainBits
+const chainsPerMiB, cellsPerChain, turnovers = 1024, 16, 5
 
 type cell struct {
 	next    *cell
@@ -24,6 +24,11 @@ func buildChain(key uint64) (head *cell) {
 }
 
 func main() {
+	chains := uint64(512)
+	if len(os.Args) > 1 {
+		chains, _ = strconv.ParseUint(os.Args[1], 10, 32)
+	}
+	chains *= chainsPerMiB
 	table := make([]*cell, chains)
 	for i := range table {
 		table[i] = buildChain(uint64(i))
@@ -34,7 +39,7 @@ func main() {
 	var worst, last time.Duration
 	for key := uint64(0); key < turnovers*chains; key++ {
 		random = random*6364136223846793005 + 1442695040888963407
-		table[random>>(64-chainBits)] = buildChain(key)
+		table[(random>>32)*chains>>32] = buildChain(key)
 		now := time.Since(start)
 		if now-last > worst {
 			worst = now - last

@@ -35,7 +35,8 @@ static struct {
 
   _Atomic bool reading;
   _Atomic uint32_t asked;
-  bool complained;
+  bool complained, was_swept;
+  uint64_t cycles;
   struct cgroup_place place;
 } limit;
 
@@ -69,10 +70,16 @@ static void complain(const struct cgroup_reading *cgroup, bool trusted) {
                 cgroup->unreadable.levels_up ? " or above it" : "");
 }
 
-/* Slots that stay free while the heap takes new pages are of other sizes than the host wants. */
+/* Slots that stay free while a swept heap takes new pages are of other sizes than the host wants. That may
+ * change, so each cycle halves the estimate. */
 static void judge_free_slots(size_t span_bytes) {
-  if (sweep_is_done() && span_bytes > LOAD_RELAXED(&limit.span_bytes))
+  uint64_t cycles = LOAD_RELAXED(&collector.counters.cycles);
+  if (cycles != limit.cycles)
+    STORE_RELAXED(&limit.stranded_bytes, LOAD_RELAXED(&limit.stranded_bytes) / 2);
+  else if (limit.was_swept && sweep_is_done() && span_bytes > LOAD_RELAXED(&limit.span_bytes))
     STORE_RELAXED(&limit.stranded_bytes, hollow_slack_bytes());
+  limit.cycles = cycles;
+  limit.was_swept = sweep_is_done();
 }
 
 static void publish(struct budget budget, size_t footprint_bytes) {

@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-enum { SLAB_BYTES = 64 * 1024, SMALL_BYTES = 4032, SIZE_STEPS = SMALL_BYTES / META_ALIGNMENT + 1 };
+enum { SLAB_BYTES = 64 * 1024, SMALL_BYTES = 7168, SIZE_STEPS = SMALL_BYTES / META_ALIGNMENT + 1 };
 
 struct free_item {
   struct free_item *next;
