@@ -23,7 +23,8 @@ struct subcommand {
   int (*main)(char **arguments);
 };
 
-extern const struct subcommand RUN_SUBCOMMAND, AUDIT_SUBCOMMAND, LEAKS_SUBCOMMAND, REPORT_SUBCOMMAND;
+extern const struct subcommand RUN_SUBCOMMAND, BENCH_SUBCOMMAND, AUDIT_SUBCOMMAND, LEAKS_SUBCOMMAND,
+    REPORT_SUBCOMMAND;
 
 /* One line on standard error, after "gleaner: ". */
 void command_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));

@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <string.h>
 
-static const struct subcommand *const SUBCOMMANDS[] = {&RUN_SUBCOMMAND, &AUDIT_SUBCOMMAND, &LEAKS_SUBCOMMAND,
-                                                       &REPORT_SUBCOMMAND, NULL};
-static const char *const PLANNED_SUBCOMMANDS[] = {"stat", "bench", "doctor", NULL};
+static const struct subcommand *const SUBCOMMANDS[] = {
+    &RUN_SUBCOMMAND, &AUDIT_SUBCOMMAND, &LEAKS_SUBCOMMAND, &REPORT_SUBCOMMAND, &BENCH_SUBCOMMAND, NULL};
+static const char *const PLANNED_SUBCOMMANDS[] = {"stat", "doctor", NULL};
 
 static void print_usage(FILE *stream) {
   fputs("Usage: gleaner COMMAND [options] -- PROGRAM [ARGUMENT...]\n\n"

@@ -15,6 +15,7 @@ command_config.set_quoted('LIBDIR_FROM_BINDIR', libdir_from_bindir)
 configure_file(output: 'config.h', configuration: command_config)
 
 subdir('report')
+subdir('bench')
 
 gleaner_command = executable('gleaner',
   'audit.c',
@@ -32,9 +33,10 @@ gleaner_command = executable('gleaner',
   'process.c',
   'program.c',
   'run.c',
+  bench_sources,
   report_sources,
   include_directories: lib_include,
   link_with: gleaner_base,
-  dependencies: [dependency('jansson'), report_dep],
+  dependencies: [dependency('jansson'), bench_dep, report_dep],
   install: true,
 )

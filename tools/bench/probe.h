@@ -1,0 +1,17 @@
+/* What the probe writes: each program that loads it appends one record to the file that the variable names.
+ */
+#pragma once
+
+#include <limits.h>
+#include <stdbool.h>
+#include <sys/types.h>
+
+#define PROBE_NAME "libgleaner-probe.so"
+#define PROBE_VARIABLE "BENCH_PROBE_FILE"
+
+struct probe_record {
+  pid_t pid;
+  bool glibc_heap_grew; /* in a call of malloc */
+  char program[PATH_MAX];
+  char provider[PATH_MAX]; /* the file that holds the malloc which it calls */
+};
