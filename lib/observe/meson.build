@@ -3,6 +3,7 @@ core_sources += files(
   'counters.c',
   'door.c',
   'dump_writer.c',
+  'event_ring.c',
   'hooks.c',
   'leak_check.c',
   'leak_dump.c',
@@ -17,6 +18,9 @@ core_sources += files(
   'stacks.c',
   'survey.c',
   'thread_record.c',
+  'timeline.c',
+  'timeline_events.c',
+  'timeline_file.c',
   'trace.c',
   'unwinder.c',
 )

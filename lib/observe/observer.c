@@ -9,6 +9,7 @@
 #include "observe/leak_check.h"
 #include "observe/profile.h"
 #include "observe/recorder.h"
+#include "observe/timeline.h"
 #include "observe/trace.h"
 #include "os/confine.h"
 #include "os/log.h"
@@ -25,7 +26,9 @@ static bool writes_profile(void) {
 }
 
 void observe_start(const struct options *options) {
+  counters_start();
   if (options->stats_path) log_keep_path(stats_path, options->stats_path);
+  if (options->timeline_path) timeline_start(options->timeline_path);
   recorder_start(options);
   if (collector.observes_blocks) dump_note_process();
   if (recorder.stacks) leak_check_keep_path(options->dump_path);
@@ -42,9 +45,11 @@ void observe_ready(void) {
 void observe_cycle(const struct cycle_record *record) {
   if (collector.options.trace & TRACE_GC) trace_gc(record);
   if (collector.options.trace & TRACE_PACER) trace_pacer(record);
+  timeline_note_cycle(record);
 }
 
 void observe_workers_allowed(bool allowed) {
+  timeline_allow_writer(allowed);
   if (!allowed)
     door_close();
   else if (is_ready && (recorder.stacks || writes_profile()) && !os_confined())
@@ -57,15 +62,19 @@ void observe_before_fork(void) {
 
 void observe_after_fork(bool in_child) {
   stacks_unlock();
-  if (!in_child || !collector.observes_blocks) return;
-  recorder_after_fork_in_child();
-  door_after_fork_in_child();
-  if (recorder.stacks) leak_check_after_fork_in_child();
+  if (!in_child) return;
+  if (collector.observes_blocks) {
+    recorder_after_fork_in_child();
+    door_after_fork_in_child();
+    if (recorder.stacks) leak_check_after_fork_in_child();
+  }
+  timeline_after_fork_in_child();
   observe_workers_allowed(true);
 }
 
 bool observe_wants_exit(void) {
-  return collector.options.stats_path || collector.options.trace || collector.observes_blocks;
+  return collector.options.stats_path || collector.options.trace || collector.observes_blocks ||
+         collector.observes_time;
 }
 
 static NOINLINE void write_stats(void) {
@@ -90,10 +99,5 @@ void observe_exit(void) {
   leak_check(DUMP_AT_EXIT);
   if (writes_profile()) profile_write_file(DUMP_AT_EXIT);
   if (collector.options.stats_path) write_stats();
+  timeline_finish();
 }
-
-void observe_interval(enum activity activity, uint64_t start_ns, uint64_t end_ns) {
-  (void)activity, (void)start_ns, (void)end_ns;
-}
-
-void observe_heap_size(void) {}
