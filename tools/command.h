@@ -24,7 +24,7 @@ struct subcommand {
 };
 
 extern const struct subcommand RUN_SUBCOMMAND, BENCH_SUBCOMMAND, AUDIT_SUBCOMMAND, LEAKS_SUBCOMMAND,
-    REPORT_SUBCOMMAND;
+    REPORT_SUBCOMMAND, STAT_SUBCOMMAND, DOCTOR_SUBCOMMAND;
 
 /* One line on standard error, after "gleaner: ". */
 void command_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));

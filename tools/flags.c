@@ -11,14 +11,15 @@
 
 enum { NAME_BYTES = 64, HELP_INDENT = 6, HELP_COLUMNS = 80 };
 
-static void print_wrapped(const char *words) {
+void flags_print_wrapped(const char *words, int indent) {
+  size_t room = (size_t)(HELP_COLUMNS - indent);
   while (*words) {
     size_t length = strlen(words);
-    if (length > HELP_COLUMNS - HELP_INDENT) {
-      const char *blank = memrchr(words, ' ', HELP_COLUMNS - HELP_INDENT + 1);
+    if (length > room) {
+      const char *blank = memrchr(words, ' ', room + 1);
       if (blank) length = (size_t)(blank - words);
     }
-    printf("%*s%.*s\n", HELP_INDENT, "", (int)length, words);
+    printf("%*s%.*s\n", indent, "", (int)length, words);
     words += length + (words[length] == ' ');
   }
 }
@@ -33,12 +34,12 @@ void flags_print_options(void) {
     text_add(&text, spec->is_switch ? "[=%s], " : " %s, ", spec->placeholder);
     option_add_name(&text, spec, OPTION_AS_VARIABLE);
     printf("  %s\n", line);
-    print_wrapped(spec->meaning);
+    flags_print_wrapped(spec->meaning, HELP_INDENT);
 
     text = text_in(line, sizeof line);
     text_add(&text, "Values: ");
     option_add_values(&text, spec);
-    print_wrapped(line);
+    flags_print_wrapped(line, HELP_INDENT);
   }
 }
 
@@ -153,6 +154,7 @@ char **flags_read_with(const struct subcommand *subcommand, char **arguments, st
   anchor_file("GLEANER_LOG", options->log_path, output_file_prepare);
   anchor_file("GLEANER_STATS", options->stats_path, output_file_prepare);
   anchor_file("GLEANER_PROFILE", options->profile_path, output_file_prepare);
+  anchor_file("GLEANER_TIMELINE", options->timeline_path, output_file_prepare_plain);
   anchor_file("GLEANER_DUMP", options->dump_path, output_file_prepare_or_folder);
   return arguments;
 }

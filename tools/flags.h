@@ -21,6 +21,7 @@ char **flags_read_with(const struct subcommand *subcommand, char **arguments, st
 
 bool flags_is_help(const char *word);
 void flags_print_options(void);
+void flags_print_wrapped(const char *words, int indent);
 _Noreturn void flags_answer_help(const struct subcommand *subcommand);
 
 /* Ends the command if the word asks for the version. */

@@ -5,6 +5,7 @@
 #include "leaks_dumps.h"
 #include "library.h"
 #include "output_file.h"
+#include "own_flags.h"
 #include "program.h"
 
 #include <limits.h>
@@ -22,57 +23,21 @@ struct leaks_flags {
   const char *run_only_flag; /* the last flag that means nothing with --pid */
 };
 
-static bool is_flag(const char *word, const char *flag) {
-  return strcspn(word, "=") == strlen(flag) && strncmp(word, flag, strlen(flag)) == 0;
-}
-
-/* Reads `--flag N` or `--flag=N`, and returns the words after it. */
-static char **read_number(char **arguments, int least, int most, const char *what, int *number) {
-  const char *flag = *arguments++, *equals = strchrnul(flag, '=');
-  const char *text = *equals ? equals + 1 : *arguments++;
-  int flag_length = (int)(equals - flag);
-  if (!text || !*text || strncmp(text, "--", 2) == 0)
-    command_fail(STATUS_USAGE, "%.*s needs a value: %s.", flag_length, flag, what);
-  char *end = NULL;
-  long value = strtol(text, &end, 10);
-  if (end == text || end[strspn(end, " \t\r\n")] || value < least || value > most) {
-    char shown[OPTION_COMPLAINT_BYTES];
-    struct text line = text_in(shown, sizeof shown);
-    value_show(&line, value_from(text));
-    command_fail(STATUS_USAGE, "%.*s=%s is not valid. It takes %s.", flag_length, flag, shown, what);
-  }
-  *number = (int)value;
-  return arguments;
-}
-
-/* The library's options know nothing of these flags, and would suggest one of their own or none. */
-static void refuse_mistyped(const char *word) {
-  static const char *const OWN_FLAGS[] = {"--pid", "--exit-code", "--no-children", NULL};
-  if (strncmp(word, "--", 2) != 0) return;
-  struct value flag = {word, strcspn(word, "=")};
-  char unused[OPTION_COMPLAINT_BYTES];
-  struct text complaint = text_in(unused, sizeof unused);
-  if (option_find((struct value){word + 2, flag.length - 2}, OPTION_AS_FLAG, &complaint)) return;
-  const char *meant = report_flags_resembling(word);
-  for (const char *const *each = OWN_FLAGS; *each; each++)
-    if (value_resembles(flag, *each)) meant = *each;
-  if (meant)
-    command_fail(STATUS_USAGE, "%.*s is not an option. Did you mean %s?", (int)flag.length, word, meant);
-}
-
 static char **read_own_flag(void *state, char **arguments) {
   struct leaks_flags *flags = state;
   const char *word = *arguments;
   char **rest = report_flags_read(&flags->report, arguments);
   if (rest) return rest;
-  if (is_flag(word, "--pid")) return read_number(arguments, 1, INT_MAX, "one process id", &flags->pid);
-  if (is_flag(word, "--exit-code"))
-    return read_number(arguments, 0, MOST_EXIT_STATUS, "a number from 0 to 255", &flags->leak_status);
-  if (is_flag(word, "--only-pid"))
+  if (own_flag_is(word, "--pid"))
+    return own_flag_number(arguments, 1, INT_MAX, "one process id", &flags->pid);
+  if (own_flag_is(word, "--exit-code"))
+    return own_flag_number(arguments, 0, MOST_EXIT_STATUS, "a number from 0 to 255", &flags->leak_status);
+  if (own_flag_is(word, "--only-pid"))
     command_fail(STATUS_USAGE, "leaks sets --only-pid itself. Use --no-children.");
-  if (!is_flag(word, "--dump")) flags->run_only_flag = word;
-  if (!is_flag(word, "--no-children")) {
-    refuse_mistyped(word);
+  if (!own_flag_is(word, "--dump")) flags->run_only_flag = word;
+  if (!own_flag_is(word, "--no-children")) {
+    own_flag_refuse_mistyped(
+        word, (const char *[]){"--pid", "--exit-code", "--no-children", report_flags_resembling(word), NULL});
     return NULL;
   }
   if (strchr(word, '=')) command_fail(STATUS_USAGE, "--no-children takes no value.");

@@ -7,8 +7,8 @@
 #include <string.h>
 
 static const struct subcommand *const SUBCOMMANDS[] = {
-    &RUN_SUBCOMMAND, &AUDIT_SUBCOMMAND, &LEAKS_SUBCOMMAND, &REPORT_SUBCOMMAND, &BENCH_SUBCOMMAND, NULL};
-static const char *const PLANNED_SUBCOMMANDS[] = {"stat", "doctor", NULL};
+    &RUN_SUBCOMMAND,  &AUDIT_SUBCOMMAND, &LEAKS_SUBCOMMAND,  &REPORT_SUBCOMMAND,
+    &STAT_SUBCOMMAND, &BENCH_SUBCOMMAND, &DOCTOR_SUBCOMMAND, NULL};
 
 static void print_usage(FILE *stream) {
   fputs("Usage: gleaner COMMAND [options] -- PROGRAM [ARGUMENT...]\n\n"
@@ -21,8 +21,6 @@ static void print_usage(FILE *stream) {
 
 static _Noreturn void reject(const char *word) {
   struct value typed = value_from(word);
-  if (value_choice(typed, PLANNED_SUBCOMMANDS) >= 0)
-    command_fail(STATUS_USAGE, "'%s' is not in this version. 'gleaner --help' lists the commands.", word);
   if (word[0] == '-')
     command_fail(STATUS_USAGE, "a command must come before '%s', as in: gleaner run [options] -- PROGRAM",
                  word);

@@ -17,11 +17,25 @@ configure_file(output: 'config.h', configuration: command_config)
 subdir('report')
 subdir('bench')
 
+# Also those of a fuzz target.
+timeline_sources = files(
+  'timeline/read.c',
+  'timeline/summary.c',
+  'timeline/write_html.c',
+  'timeline/write_text.c',
+  'units.c',
+)
+
 gleaner_command = executable('gleaner',
   'audit.c',
   'audit_findings.c',
   'child.c',
   'command.c',
+  'doctor/collector.c',
+  'doctor/doctor.c',
+  'doctor/errand.c',
+  'doctor/limits.c',
+  'doctor/preloading.c',
   'door.c',
   'drop_box.c',
   'flags.c',
@@ -30,13 +44,19 @@ gleaner_command = executable('gleaner',
   'library.c',
   'main.c',
   'output_file.c',
+  'own_flags.c',
   'process.c',
   'program.c',
   'run.c',
+  'stat/directory.c',
+  'stat/show.c',
+  'stat/stat.c',
+  'stat/watch.c',
   bench_sources,
   report_sources,
+  timeline_sources,
   include_directories: lib_include,
-  link_with: gleaner_base,
+  link_with: [gleaner_core, gleaner_base],
   dependencies: [dependency('jansson'), bench_dep, report_dep],
   install: true,
 )

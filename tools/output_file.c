@@ -78,6 +78,14 @@ char *output_file_prepare(const char *pattern) {
   return prepare(pattern, try_writing);
 }
 
+char *output_file_prepare_plain(const char *pattern) {
+  struct stat status;
+  if (stat(pattern, &status) == 0 && !S_ISREG(status.st_mode))
+    command_fail(STATUS_USAGE, "cannot write %s: it is not a plain file. Name one, such as timeline.json.",
+                 pattern);
+  return output_file_prepare(pattern);
+}
+
 char *output_file_prepare_or_folder(const char *pattern) {
   return prepare(pattern, output_file_is_folder(pattern) ? try_writing_within : try_writing);
 }

@@ -13,4 +13,5 @@ char *output_file_in(const char *directory, const char *pattern);
 
 /* The name made absolute. Ends the command if it cannot be written, rather than after the program has run. */
 char *output_file_prepare(const char *pattern);
+char *output_file_prepare_plain(const char *pattern);
 char *output_file_prepare_or_folder(const char *pattern);

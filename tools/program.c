@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -55,38 +56,59 @@ static char *search_path(const char *name) {
   command_fail(STATUS_NOT_FOUND, "cannot run '%s': not found in PATH. %s", name, advice_on_missing(name));
 }
 
-static bool gains_privileges(const char *path) {
-  struct stat status;
-  if (stat(path, &status) != 0) return false;
-  if ((status.st_mode & S_ISUID) && status.st_uid != getuid()) return true;
-  if ((status.st_mode & S_ISGID) && status.st_gid != getgid()) return true;
-  return getuid() != 0 && getxattr(path, "security.capability", NULL, 0) > 0;
+char *program_find(const char *name) {
+  char *path = strchr(name, '/') ? command_format("%s", name) : search_path(name);
+  int error = try_executing(path);
+  if (error) fail_to_run(name, error);
+  return path;
 }
 
-/* Why the loader will not preload into this file, or NULL. */
-static const char *elf_obstacle(int descriptor) {
+bool program_gains_privileges(const char *path, uid_t user, gid_t group) {
+  struct stat status;
+  struct statvfs mount;
+  if (stat(path, &status) != 0 || (statvfs(path, &mount) == 0 && (mount.f_flag & ST_NOSUID))) return false;
+  if ((status.st_mode & S_ISUID) && status.st_uid != user) return true;
+  if ((status.st_mode & S_ISGID) && (status.st_mode & S_IXGRP) && status.st_gid != group) return true;
+  return user != 0 && getxattr(path, "security.capability", NULL, 0) > 0;
+}
+
+static enum obstacle elf_obstacle(int descriptor) {
   Elf64_Ehdr header;
   if (pread(descriptor, &header, sizeof header, 0) != sizeof header ||
       memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
-    return NULL;
-  if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != EM_X86_64)
-    return "is not built for x86-64";
+    return OBSTACLE_NONE;
+  if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != EM_X86_64) return OBSTACLE_FOREIGN;
   for (size_t i = 0; i < header.e_phnum; i++) {
     Elf64_Phdr segment;
     off_t offset = (off_t)(header.e_phoff + i * header.e_phentsize);
-    if (pread(descriptor, &segment, sizeof segment, offset) != sizeof segment) return NULL;
-    if (segment.p_type == PT_INTERP) return NULL;
+    if (pread(descriptor, &segment, sizeof segment, offset) != sizeof segment) return OBSTACLE_NONE;
+    if (segment.p_type != PT_INTERP) continue;
+    char loader[FIRST_LINE_BYTES + 1] = "";
+    bool is_musl = pread(descriptor, loader, FIRST_LINE_BYTES, (off_t)segment.p_offset) > 0 &&
+                   strstr(loader, "/ld-musl-");
+    return is_musl ? OBSTACLE_MUSL : OBSTACLE_NONE;
   }
-  return "is statically linked";
+  return OBSTACLE_STATIC;
 }
 
-/* What follows "#!", or NULL if this is no script. */
-static char *read_interpreter(int descriptor) {
-  char line[FIRST_LINE_BYTES + 1] = "";
-  if (pread(descriptor, line, FIRST_LINE_BYTES, 0) < 2 || line[0] != '#' || line[1] != '!') return NULL;
-  const char *start = line + 2 + strspn(line + 2, " \t");
-  int length = (int)strcspn(start, " \t\n");
-  return length ? command_format("%.*s", length, start) : NULL;
+enum obstacle program_obstacle(const char *path) {
+  enum obstacle obstacle = OBSTACLE_NONE;
+  int descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  if (descriptor >= 0) {
+    obstacle = elf_obstacle(descriptor);
+    close(descriptor);
+  }
+  return !obstacle && program_gains_privileges(path, getuid(), getgid()) ? OBSTACLE_PRIVILEGED : obstacle;
+}
+
+const char *program_obstacle_phrase(enum obstacle obstacle) {
+  static const char *const PHRASES[] = {
+      [OBSTACLE_FOREIGN] = "is not built for x86-64",
+      [OBSTACLE_STATIC] = "is statically linked",
+      [OBSTACLE_MUSL] = "is built for musl, not glibc",
+      [OBSTACLE_PRIVILEGED] = "is set-uid, set-gid or has file capabilities",
+  };
+  return PHRASES[obstacle];
 }
 
 static void check_interpreter(const char *script, const char *interpreter) {
@@ -100,35 +122,56 @@ static void check_interpreter(const char *script, const char *interpreter) {
                  strerror(error));
 }
 
-/* Returns the interpreter, which is then the file that matters, or NULL. */
-static char *inspect(const char *path) {
-  char *interpreter = NULL;
-  const char *obstacle = NULL;
+/* The program among the words after env, or NULL. */
+static const char *program_after_env(char *words) {
+  char *position = NULL;
+  const char *word = strtok_r(words, " \t", &position);
+  while (word && (word[0] == '-' || strchr(word, '='))) word = strtok_r(NULL, " \t", &position);
+  return word;
+}
+
+/* What follows "#!", or NULL if this is no script. */
+static char *read_interpreter(const char *path, bool through_env) {
+  char line[FIRST_LINE_BYTES + 1] = "";
   int descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-  if (descriptor >= 0) {
-    interpreter = read_interpreter(descriptor);
-    obstacle = elf_obstacle(descriptor);
-    close(descriptor);
+  if (descriptor < 0) return NULL;
+  bool is_script = pread(descriptor, line, FIRST_LINE_BYTES, 0) >= 2 && line[0] == '#' && line[1] == '!';
+  close(descriptor);
+  *strchrnul(line, '\n') = '\0';
+  char *start = line + 2 + strspn(line + 2, " \t");
+  int length = (int)strcspn(start, " \t");
+  if (!is_script || !length) return NULL;
+  char *interpreter = command_format("%.*s", length, start);
+  check_interpreter(path, interpreter);
+
+  bool is_env = through_env && strcmp(basename(interpreter), "env") == 0;
+  const char *name = is_env ? program_after_env(start + length) : NULL;
+  if (!name) return interpreter;
+  free(interpreter);
+  if (strchr(name, '\r')) check_interpreter(path, name);
+  return program_find(name);
+}
+
+char *program_behind(const char *path, bool through_env) {
+  char *file = command_format("%s", path), *interpreter = NULL;
+  for (int depth = 0; depth <= MOST_NESTED_SCRIPTS && (interpreter = read_interpreter(file, through_env));
+       depth++) {
+    free(file);
+    file = interpreter;
   }
-  if (interpreter)
-    check_interpreter(path, interpreter);
-  else if (gains_privileges(path))
-    obstacle = "is set-uid, set-gid or has file capabilities";
-  if (obstacle)
-    command_warn("%s %s, so the loader will not preload gleaner into it. It runs with its usual malloc.",
-                 path, obstacle);
-  return interpreter;
+  return file;
 }
 
 void program_check(const char *name) {
-  char *path = strchr(name, '/') ? command_format("%s", name) : search_path(name);
-  int error = try_executing(path);
-  if (error) fail_to_run(name, error);
-  for (int depth = 0; path && depth <= MOST_NESTED_SCRIPTS; depth++) {
-    char *interpreter = inspect(path);
-    free(path);
-    path = interpreter;
-  }
+  char *path = program_find(name), *file = program_behind(path, false);
+  enum obstacle obstacle = program_obstacle(file);
+  if (obstacle == OBSTACLE_MUSL)
+    command_warn("%s %s, and will probably fail to load gleaner. Use a build for glibc.", file,
+                 program_obstacle_phrase(obstacle));
+  else if (obstacle)
+    command_warn("%s %s, so the loader will not preload gleaner into it. It runs with its usual malloc.",
+                 file, program_obstacle_phrase(obstacle));
+  free(file);
   free(path);
 }
 

@@ -11,6 +11,7 @@ command_source = files('../../tools/command.c')
 foreach name, target : {
   'options': {'sources': base_sources, 'runs': '20000'},
   'maps': {'sources': files('../../lib/os/maps_parse.c'), 'runs': '100000'},
+  'cgroup': {'sources': base_sources + files('../../lib/os/cgroup_parse.c'), 'runs': '20000'},
   'dump': {'sources': report_core_sources + command_source, 'dependencies': report_dep, 'runs': '5000'},
   'suppressions': {'sources': suppression_sources + command_source, 'dependencies': report_dep, 'runs': '20000'},
 }

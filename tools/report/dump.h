@@ -6,6 +6,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 
 /* Never negative in a dump. */
 struct amount {
@@ -99,6 +100,8 @@ char *dump_check_header(const void *bytes, size_t size);
 /* Each returns NULL and a complaint on failure. Memory is in proportion to the size, whatever the file
  * claims. */
 struct dump *dump_parse(const void *bytes, size_t size, char **complaint);
-struct dump *dump_load(const char *path, char **complaint);
+FILE *dump_open(const char *path, char **complaint);
+/* Closes the file, which may be the NULL of dump_open. */
+struct dump *dump_read(FILE *file, char **complaint);
 
 void dump_free(struct dump *dump);

@@ -46,12 +46,14 @@ char *dump_check_header(const void *bytes, size_t size) {
   return NULL;
 }
 
-struct dump *dump_load(const char *path, char **complaint) {
+FILE *dump_open(const char *path, char **complaint) {
   FILE *file = fopen(path, "rbe");
-  if (!file) {
-    *complaint = command_format("cannot be opened: %s.", strerror(errno));
-    return NULL;
-  }
+  if (!file) *complaint = command_format("cannot be opened: %s.", strerror(errno));
+  return file;
+}
+
+struct dump *dump_read(FILE *file, char **complaint) {
+  if (!file) return NULL;
   size_t capacity = 0;
   char *bytes = array_reserve(NULL, &capacity, DUMP_HEADER_BYTES, 1);
   size_t size = fread(bytes, 1, DUMP_HEADER_BYTES, file);

@@ -27,3 +27,17 @@ static inline json_t *json_taking(char *string) {
   free(string);
   return value;
 }
+
+/* With no < in it, nothing in the data can end its script element. */
+static inline int json_write_escaped(const char *bytes, size_t count, void *stream) {
+  for (size_t i = 0; i < count; i++)
+    if (bytes[i] == '<')
+      fputs("\\u003c", stream);
+    else
+      fputc(bytes[i], stream);
+  return 0;
+}
+
+static inline void json_write_in_script(const json_t *value, FILE *stream) {
+  json_dump_callback(value, json_write_escaped, stream, JSON_COMPACT);
+}

@@ -1,11 +1,13 @@
 # Reports from the library's dumps. docs/formats.md describes them.
 
-# The HTML page is built into the command, as the strings on either side of its data.
-page = fs.read('page.html').replace('{{style}}', fs.read('page.css')).replace('{{script}}', fs.read('page.js'))
-page = page.replace('\\', '\\\\').replace('\n', '\\n').split('{{data}}')
+# The HTML pages are built into the command, each as the strings on either side of its data.
 page_config = configuration_data()
-page_config.set_quoted('PAGE_BEFORE_DATA', page[0])
-page_config.set_quoted('PAGE_AFTER_DATA', page[1])
+foreach name, stem : {'PAGE': 'page', 'TIMELINE_PAGE': '../timeline/page'}
+  page = fs.read(stem + '.html').replace('{{style}}', fs.read(stem + '.css')).replace('{{script}}', fs.read(stem + '.js'))
+  page = page.replace('\\', '\\\\').replace('\n', '\\n').split('{{data}}')
+  page_config.set_quoted(name + '_BEFORE_DATA', page[0])
+  page_config.set_quoted(name + '_AFTER_DATA', page[1])
+endforeach
 configure_file(output: 'page.h', configuration: page_config)
 
 # The first two lists are also those of the fuzz targets.

@@ -3,6 +3,7 @@
 
 #include "../command.h"
 #include "../output_file.h"
+#include "../timeline/timeline.h"
 #include "formats.h"
 
 #include <errno.h>
@@ -18,6 +19,7 @@ struct report {
   const char *output; /* a file, or NULL for `stream` */
   FILE *stream;
   struct findings findings;
+  struct timeline timeline; /* a report is of timelines or of dumps */
 };
 
 static enum report_format choose_format(const struct report_flags *flags) {
@@ -63,7 +65,8 @@ struct report *report_open(const struct report_flags *flags, FILE *default_strea
                             to_stdout ? stdout : default_stream,
                             {.wants_reachable = flags->reachable,
                              .most_listed = flags->top ? flags->top : DEFAULT_TOP,
-                             .symbols.debug_directory = flags->debug_directory}};
+                             .symbols.debug_directory = flags->debug_directory},
+                            {{0}, {0}}};
   if (report->output)
     free(output_file_prepare(report->output));
   else if (report->format == REPORT_PPROF && isatty(fileno(report->stream)))
@@ -78,20 +81,39 @@ struct report *report_open(const struct report_flags *flags, FILE *default_strea
   }
   if (flags->since) {
     refuse_to_overwrite(report, flags->since);
-    report->findings.earlier = dump_load(flags->since, &complaint);
+    report->findings.earlier = dump_read(dump_open(flags->since, &complaint), &complaint);
     if (complaint) command_fail(STATUS_USAGE, "%s %s", flags->since, complaint);
   }
   return report;
 }
 
+/* Frees the complaint. NULL stays NULL. */
+static char *sentence_about(const char *name, char *complaint) {
+  char *sentence = complaint ? command_format("%s %s", name, complaint) : NULL;
+  free(complaint);
+  return sentence;
+}
+
+static _Noreturn void refuse_mixture(void) {
+  command_fail(STATUS_USAGE, "timelines and dumps cannot share a report. Make one of each.");
+}
+
+static char *add_timeline(struct report *report, const char *path, FILE *file) {
+  const struct findings *findings = &report->findings;
+  char *complaint = timeline_read(&report->timeline, file, path);
+  fclose(file);
+  if (!complaint && (findings->dumps.count || findings->earlier)) refuse_mixture();
+  if (!complaint && report->format == REPORT_PPROF)
+    command_fail(STATUS_USAGE, "%s is a timeline, whose formats are text, json and html.", path);
+  return sentence_about(path, complaint);
+}
+
 /* Takes over the dump, or the complaint if there is none. */
-static char *add_dump(struct findings *findings, const char *name, struct dump *dump, char *complaint) {
+static char *add_dump(struct report *report, const char *name, struct dump *dump, char *complaint) {
   static const char *const KINDS[] = {[DUMP_OF_LEAKS] = "a leak dump", [DUMP_OF_PROFILE] = "a profile"};
-  if (!dump) {
-    char *sentence = command_format("%s %s", name, complaint);
-    free(complaint);
-    return sentence;
-  }
+  struct findings *findings = &report->findings;
+  if (!dump) return sentence_about(name, complaint);
+  if (report->timeline.recordings.count) refuse_mixture();
   const struct dump *other = findings->dumps.count ? findings->dumps.items[0] : findings->earlier;
   if (other && other->kind != dump->kind) {
     char *sentence = command_format("%s is %s, and cannot share a report with %s.", name, KINDS[dump->kind],
@@ -106,14 +128,16 @@ static char *add_dump(struct findings *findings, const char *name, struct dump *
 char *report_add_file(struct report *report, const char *path) {
   refuse_to_overwrite(report, path);
   char *complaint = NULL;
-  struct dump *dump = dump_load(path, &complaint);
-  return add_dump(&report->findings, path, dump, complaint);
+  FILE *file = dump_open(path, &complaint);
+  if (file && timeline_may_begin_with(ungetc(getc(file), file))) return add_timeline(report, path, file);
+  struct dump *dump = dump_read(file, &complaint);
+  return add_dump(report, path, dump, complaint);
 }
 
 char *report_add_bytes(struct report *report, const char *name, const void *bytes, size_t size) {
   char *complaint = NULL;
   struct dump *dump = dump_parse(bytes, size, &complaint);
-  return add_dump(&report->findings, name, dump, complaint);
+  return add_dump(report, name, dump, complaint);
 }
 
 void report_add_gap(struct report *report, long long pid, const char *reason) {
@@ -128,31 +152,55 @@ static FILE *open_output(const struct report *report) {
   return descriptor < 0 ? NULL : fdopen(descriptor, "w");
 }
 
-static bool write_output(const struct report *report) {
+static void write_timeline(struct report *report, FILE *stream) {
+  struct timeline *timeline = &report->timeline;
+  for (size_t i = 0; i < report->findings.gaps.count; i++)
+    ARRAY_ADD(timeline->notes, gap_describe(&report->findings.gaps.items[i]));
+  timeline_sort(timeline);
+  json_t *summary = timeline_summary(timeline);
+  if (report->format == REPORT_HTML) {
+    timeline_write_html(timeline, summary, stream);
+  } else if (report->format == REPORT_JSON) {
+    json_dumpf(summary, stream, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+    fputc('\n', stream);
+  } else {
+    timeline_write_text(summary, report->findings.most_listed, stream);
+  }
+  json_decref(summary);
+}
+
+static bool write_output(struct report *report) {
   static void (*const WRITERS[])(const struct findings *, FILE *) = {[REPORT_TEXT] = write_text,
                                                                      [REPORT_JSON] = write_json,
                                                                      [REPORT_HTML] = write_html,
                                                                      [REPORT_PPROF] = write_pprof};
   FILE *stream = open_output(report);
   if (!stream) return false;
-  WRITERS[report->format](&report->findings, stream);
+  if (report->timeline.recordings.count)
+    write_timeline(report, stream);
+  else
+    WRITERS[report->format](&report->findings, stream);
   bool failed = ferror(stream);
   return fclose(stream) == 0 && !failed;
 }
 
 struct report_verdict report_finish(struct report *report) {
   struct findings *findings = &report->findings;
-  findings_analyse(findings);
+  bool is_timeline = report->timeline.recordings.count;
+  if (!is_timeline) findings_analyse(findings);
   if (!write_output(report))
     command_fail(STATUS_OWN_FAILURE, "cannot write %s: %s.", report->output ? report->output : "the report",
                  strerror(errno));
-  if (report->output) {
+  if (report->output && is_timeline) {
+    command_warn("the report is in %s.", report->output);
+  } else if (report->output) {
     char *summary = findings_summary(findings);
     command_warn("%s The report is in %s.", summary, report->output);
     free(summary);
   }
   struct report_verdict verdict = {leaked_of(findings->totals).blocks > 0, findings->gaps.count > 0};
   findings_free(findings);
+  timeline_free(&report->timeline);
   free(report);
   return verdict;
 }

@@ -69,8 +69,9 @@ static void take_folder(struct intake *intake, const char *folder) {
   for (int i = 0; i < count; i++) free(entries[i]);
   free(entries);
   if (before == intake->taken + intake->refused)
-    account(intake,
-            command_format("%s is a folder with no dump in it: no name ends in " DUMP_SUFFIX ".", folder));
+    account(intake, command_format("%s is a folder with no dump in it: no name ends in " DUMP_SUFFIX
+                                   ". Give other files by name.",
+                                   folder));
 }
 
 static void take(struct intake *intake, const char *path) {
@@ -123,10 +124,12 @@ static void print_help(void) {
 
 const struct subcommand REPORT_SUBCOMMAND = {
     .name = "report",
-    .summary = "Turn leak dumps or heap profiles into a report.",
+    .summary = "Turn leak dumps, heap profiles or timelines into a report.",
     .description = "Reads what the library wrote in the mode leaks, or with --profile, and names the\n"
                    "functions in it from the binaries on this machine. A FILE may be a folder of\n"
                    "dumps, or - for standard input.\n\n"
+                   "Of what --timeline wrote, it gives the pauses and the minimum mutator\n"
+                   "utilisation, and as html it draws the run.\n\n"
                    "The exit status is 0, leaks or not, and 2 if a FILE is of no use.\n",
     .print_help = print_help,
     .main = report_main,

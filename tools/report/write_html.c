@@ -6,19 +6,9 @@
 #include "page.h"
 #include "traces.h"
 
-/* With no < in it, nothing in the data can end its script element. */
-static int write_escaped(const char *bytes, size_t count, void *stream) {
-  for (size_t i = 0; i < count; i++)
-    if (bytes[i] == '<')
-      fputs("\\u003c", stream);
-    else
-      fputc(bytes[i], stream);
-  return 0;
-}
-
 static void put(FILE *stream, const char *before, json_t *value) {
   fputs(before, stream);
-  json_dump_callback(json_made(value), write_escaped, stream, JSON_COMPACT);
+  json_write_in_script(json_made(value), stream);
   json_decref(value);
 }
 
