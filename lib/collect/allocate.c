@@ -15,19 +15,18 @@
 #include <string.h>
 
 /* Zeroed first: the verifier must not find old pointers in a block that marking saw while it was free. */
-static void *hand_out(struct cached_slot slot, size_t bytes, bool zero) {
-  if (zero || collector.options.verify) memset(slot.block, 0, bytes);
-  return heap_hand_out(slot.block, slot.state);
+static void *hand_out(struct cached_slot slot, size_t bytes, const struct request *request) {
+  return cache_hand_out(slot, request->zero || collector.options.verify ? bytes : 0, request->kind, request->type);
 }
 
-static void *take_uncached(class_id size_class, bool zero) {
+static void *take_uncached(class_id size_class, const struct request *request) {
   struct cached_slot slot;
   size_t slot_bytes = size_classes[size_class].bytes;
   if (!hard_limit_reserve(slot_bytes)) return NULL;
   bool taken = central_take(0, size_class, &slot, 1);
   hard_limit_settle(slot_bytes);
   if (!taken) return NULL;
-  void *block = hand_out(slot, slot_bytes, zero);
+  void *block = hand_out(slot, slot_bytes, request);
   upkeep_after_taking(slot_bytes);
   return block;
 }
@@ -38,9 +37,9 @@ static void announce_writes(const struct bin *bin, size_t slot_bytes) {
   if (range_bytes(range) && range_bytes(range) <= 2 * MAX_SMALL_BYTES) dirty_will_write(range);
 }
 
-static void *take_small(class_id size_class, bool zero) {
+static void *take_small(class_id size_class, const struct request *request) {
   struct cache *cache = thread_cache_ensure();
-  if (!cache) return take_uncached(size_class, zero);
+  if (!cache || !cache_open(cache, size_class)) return take_uncached(size_class, request);
   struct bin *bin = &cache->bins[size_class];
   size_t slot_bytes = size_classes[size_class].bytes;
   while (bin->top == bin->bottom) {
@@ -49,16 +48,16 @@ static void *take_small(class_id size_class, bool zero) {
     size_t taken_bytes = cache_refill(cache, size_class);
     hard_limit_settle(slot_bytes);
     if (!taken_bytes) return NULL;
-    announce_writes(bin, slot_bytes);
+    if (request->kind != KIND_POINTER_FREE) announce_writes(bin, slot_bytes);
     upkeep_after_taking(taken_bytes);
   }
-  return hand_out(*--bin->top, slot_bytes, zero);
+  return hand_out(*--bin->top, slot_bytes, request);
 }
 
 static void *take_large(struct request request) {
   upkeep_before_taking(min_size(request.bytes, HEAP_LIMIT_BYTES));
   if (!hard_limit_reserve(request.bytes)) return NULL;
-  void *block = large_allocate(request.bytes, request.alignment, request.zero || collector.options.verify);
+  void *block = large_allocate_kind(request.bytes, request.alignment, request.zero || collector.options.verify, request.kind, request.type);
   hard_limit_settle(request.bytes);
   if (block) upkeep_after_taking(request.bytes);
   return block;
@@ -69,7 +68,7 @@ static void *take(struct request request) {
                             ? class_of_aligned(request.bytes, request.alignment)
                             : class_of(request.bytes);
   return size_class == CLASS_LARGE || request.own_span ? take_large(request)
-                                                       : take_small(size_class, request.zero);
+                                                       : take_small(class_in_kind(size_class, request.kind), &request);
 }
 
 void *allocator_take(struct request request) {
@@ -98,6 +97,33 @@ void *allocator_malloc_slowly(size_t bytes, const void *caller, enum dump_entry 
     return allocator_take_bytes(bytes, caller);
   }
   return allocator_allocate((struct request){.bytes = bytes, .entry = entry, .caller = caller});
+}
+
+void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t bytes, bool zero, const void *caller) {
+  return allocator_allocate((struct request){.bytes = bytes, .zero = zero, .kind = kind, .type = type, .caller = caller});
+}
+
+static size_t take_chain(const struct cache *cache, class_id size_class, void **head) {
+  size_t slot_bytes = size_classes[size_class].bytes;
+  upkeep_before_taking(0);
+  if (!hard_limit_reserve(slot_bytes)) return 0;
+  size_t taken_bytes = central_take_chain(cache->shard, size_class, class_kind(size_class) == KIND_PLAIN, head);
+  hard_limit_settle(slot_bytes);
+  if (taken_bytes) upkeep_after_taking(taken_bytes);
+  return taken_bytes;
+}
+
+size_t allocator_take_chain(enum block_kind kind, size_t bytes, void **head) {
+  size_t taken_bytes = 0;
+  /* Where each block must be seen, and where memory is short, a chain has only one. */
+  if (bytes <= MAX_SMALL_BYTES && thread_caches.for_malloc != &cache_none) {
+    collector_enter();
+    taken_bytes = take_chain(thread_caches.for_malloc, class_in_kind(class_of(bytes), kind), head);
+    collector_leave();
+  }
+  if (taken_bytes) return taken_bytes;
+  *head = allocator_malloc_kind_slowly(kind, TYPE_CONSERVATIVE, bytes, true, __builtin_return_address(0));
+  return allocator_usable_bytes(*head);
 }
 
 bool allocator_trim(void) {

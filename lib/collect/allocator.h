@@ -24,6 +24,8 @@ struct request {
   size_t alignment; /* a power of two; anything up to 16 is met anyway */
   bool zero;
   bool own_span;
+  enum block_kind kind;
+  type_id type; /* if the kind has types */
   enum dump_entry entry;
   const void *caller;
 };
@@ -33,11 +35,23 @@ void *allocator_allocate(struct request request);
 void *allocator_malloc_slowly(size_t bytes, const void *caller, enum dump_entry entry);
 void *allocator_resize(void *block, size_t bytes, const void *caller);
 
-/* The same, past the observer. */
+void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t bytes, bool zero, const void *caller);
+
+/* For the start of a held block. It keeps its kind and type, and all that lies beyond its contents is zero. */
+void *allocator_resize_kind(void *block, size_t bytes, const void *caller);
+
+/* Stores a chain of one or more small blocks, plain and zeroed or else pointer-free, in `head`: see
+ * central_take_chain. Returns their bytes; 0 if memory is short. */
+size_t allocator_take_chain(enum block_kind kind, size_t bytes, void **head);
+
+/* Past the observer. */
 void *allocator_take(struct request request);
 void *allocator_resize_held(void *block, struct span *span, size_t bytes, const void *caller);
 
 void allocator_free_slowly(void *block);
+
+/* For the start of a held block, where the explicit barrier may be in use. */
+void allocator_free_kind(void *block);
 
 /* 0 for anything but a block that the host holds. */
 size_t allocator_usable_bytes(const void *block);
@@ -48,6 +62,18 @@ bool allocator_trim(void);
 ALWAYS_INLINE void *allocator_malloc(size_t bytes, const void *caller, enum dump_entry entry) {
   struct bin *bin = cache_ready_bin(thread_caches.for_malloc, bytes);
   return LIKELY(bin) ? bin_pop(bin) : allocator_malloc_slowly(bytes, caller, entry);
+}
+
+/* For the linked interfaces. A block with a type must be zeroed, unless that is TYPE_POINTER_FREE. */
+ALWAYS_INLINE void *allocator_malloc_kind(enum block_kind kind, type_id type, size_t bytes, bool zero,
+                                          const void *caller) {
+  if (LIKELY(bytes <= MAX_SMALL_BYTES)) {
+    class_id size_class = class_in_kind(class_of(bytes), kind);
+    struct bin *bin = &thread_caches.for_malloc->bins[size_class];
+    if (LIKELY(bin->top != bin->bottom))
+      return cache_hand_out(*--bin->top, zero ? size_classes[size_class].bytes : 0, kind, type);
+  }
+  return allocator_malloc_kind_slowly(kind, type, bytes, zero, caller);
 }
 
 ALWAYS_INLINE void *allocator_take_bytes(size_t bytes, const void *caller) {

@@ -1,13 +1,16 @@
 /* The slow paths of free and realloc, where a pointer from the host is judged. */
 #include "collect/allocator.h"
+#include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/hard_limit.h"
 #include "collect/move.h"
 #include "collect/observer.h"
 #include "collect/upkeep.h"
+#include "heap/block.h"
 #include "heap/large.h"
 #include "os/doubt.h"
 #include "os/log.h"
+#include "os/memory.h"
 
 #include <errno.h>
 
@@ -59,7 +62,7 @@ static bool frees_count(void) {
 static void free_small(void *block, slot_state *state, class_id size_class) {
   struct cache *cache = thread_cache_ensure();
   STORE_RELAXED(state, SLOT_CACHED);
-  if (!cache) {
+  if (!cache || !cache_open(cache, size_class)) {
     central_give(size_class, &(struct cached_slot){block, state}, 1);
     return;
   }
@@ -68,8 +71,13 @@ static void free_small(void *block, slot_state *state, class_id size_class) {
   bin_push(bin, block, state);
 }
 
+static bool is_uncollectable(const void *block) {
+  const struct span *span = LOAD_RELAXED(&heap.ever_uncollectable) ? heap_span_at((uintptr_t)block) : NULL;
+  return span && span->kind == KIND_UNCOLLECTABLE;
+}
+
 void allocator_free_slowly(void *block) {
-  if (!block || !frees_count()) return;
+  if (!block || !(frees_count() || is_uncollectable(block))) return;
   collector_ensure_started();
   collector_enter();
   struct span *span = NULL;
@@ -134,6 +142,49 @@ void *allocator_resize_held(void *block, struct span *span, size_t bytes, const 
   return moved;
 }
 
+/* Before the words from an offset on are dropped. */
+static void shade_contents(struct held_block block, size_t offset) {
+  if (span_type_of(block.span, block.slot) != TYPE_POINTER_FREE)
+    barrier_shade_range((struct range){block.start + align_down(offset, sizeof offset), block.start + block.bytes});
+}
+
+void allocator_free_kind(void *block) {
+  if (UNLIKELY(LOAD_RELAXED(&barrier_on))) shade_contents(heap_block_at((uintptr_t)block), 0);
+  allocator_free(block);
+}
+
+/* The room of a large block that creeps up is mostly untouched, and stays so. */
+static void clear_tail(struct range tail) {
+  struct range pages = {align_up(tail.start, OS_PAGE_BYTES), align_down(tail.end, OS_PAGE_BYTES)};
+  if (range_bytes(pages) < 2 * MAX_SMALL_BYTES || !os_release(pages)) pages = (struct range){tail.end, tail.end};
+  memset((void *)tail.start, 0, pages.start - tail.start);
+  memset((void *)pages.end, 0, tail.end - pages.end);
+}
+
+void *allocator_resize_kind(void *block, size_t bytes, const void *caller) {
+  struct held_block old = heap_block_at((uintptr_t)block);
+  size_t old_bytes = allocator_usable_bytes(block);
+  type_id type = span_type_of(old.span, old.slot);
+  /* A procedure may look for the block's end, and the observer for its label. */
+  bool may_stay = type != TYPE_CUSTOM && !collector.observes_blocks;
+  if (may_stay && bytes <= old_bytes && 2 * max_size(bytes, 2 * GRANULE_BYTES) > old_bytes) {
+    shade_contents(old, bytes);
+    clear_tail((struct range){old.start + bytes, old.start + old_bytes});
+    return block;
+  }
+  size_t roomy_bytes = old_bytes + old_bytes / 2;
+  int saved_errno = errno;
+  void *moved = may_stay && move_creeps(old_bytes, bytes) && hard_limit_has_room(roomy_bytes)
+                    ? allocator_malloc_kind(old.span->kind, type, roomy_bytes, true, caller)
+                    : NULL;
+  errno = saved_errno;
+  if (!moved) moved = allocator_malloc_kind(old.span->kind, type, bytes, true, caller);
+  if (!moved) return NULL;
+  move_contents(moved, block, min_size(bytes, old_bytes), old.span, type == TYPE_POINTER_FREE && frees_count());
+  allocator_free_kind(block);
+  return moved;
+}
+
 void *allocator_resize(void *block, size_t bytes, const void *caller) {
   collector_ensure_started();
   struct span *span = NULL;
@@ -142,6 +193,7 @@ void *allocator_resize(void *block, size_t bytes, const void *caller) {
     errno = ENOMEM;
     return NULL;
   }
+  if (UNLIKELY(span->kind != KIND_PLAIN)) return allocator_resize_kind(block, bytes, caller);
   return collector.observes_blocks ? observe_resize(block, span, bytes, caller)
                                    : allocator_resize_held(block, span, bytes, caller);
 }

@@ -31,21 +31,44 @@ static size_t bin_capacity(unsigned size_class) {
   return clamp_size(32 * KIB / size_classes[size_class].bytes, 2, 192);
 }
 
-static size_t cache_bytes(void) {
-  size_t slots = 0;
-  for (unsigned id = 1; id < CLASS_COUNT; id++) slots += bin_capacity(id);
-  return sizeof(struct cache) + slots * sizeof(struct cached_slot);
+static unsigned first_class(enum block_kind kind) {
+  return class_in_kind(1, kind);
 }
 
-static struct cache *new_cache(void) {
-  struct cache *cache = meta_alloc(cache_bytes());
-  if (!cache) return NULL;
-  struct cached_slot *slots = cache->slots;
-  for (unsigned id = 1; id < CLASS_COUNT; id++) {
+static unsigned last_class(enum block_kind kind) {
+  return class_in_kind(SIZE_COUNT, kind);
+}
+
+static size_t slots_bytes(enum block_kind kind) {
+  size_t slots = 0;
+  for (unsigned id = first_class(kind); id <= last_class(kind); id++) slots += bin_capacity(id);
+  return slots * sizeof(struct cached_slot);
+}
+
+static void lay_out_bins(struct cache *cache, enum block_kind kind, struct cached_slot *slots) {
+  for (unsigned id = first_class(kind); id <= last_class(kind); id++) {
     cache->bins[id] = (struct bin){slots, slots, slots + bin_capacity(id), size_classes[id].reciprocal};
     slots = cache->bins[id].limit;
   }
+}
+
+bool cache_open(struct cache *cache, class_id size_class) {
+  if (LIKELY(cache->bins[size_class].bottom)) return true;
+  struct cached_slot *slots = meta_alloc(slots_bytes(class_kind(size_class)));
+  if (slots) lay_out_bins(cache, class_kind(size_class), slots);
+  return slots;
+}
+
+static struct cache *new_cache(void) {
+  struct cache *cache = meta_alloc(sizeof *cache + slots_bytes(KIND_PLAIN));
+  if (cache) lay_out_bins(cache, KIND_PLAIN, cache->slots);
   return cache;
+}
+
+static void free_cache(struct cache *cache) {
+  for (enum block_kind kind = KIND_POINTER_FREE; kind < KIND_COUNT; kind++)
+    meta_free(cache->bins[first_class(kind)].bottom, slots_bytes(kind));
+  meta_free(cache, sizeof *cache + slots_bytes(KIND_PLAIN));
 }
 
 static void enlist(struct cache *cache) {
@@ -67,7 +90,7 @@ static void retire(struct cache *cache) {
   if (caches.spare_count < SPARE_CACHES)
     caches.spare[caches.spare_count++] = cache;
   else
-    meta_free(cache, cache_bytes());
+    free_cache(cache);
 }
 
 /* A thread whose first malloc or free comes after its key destructors never destroys its cache. Each new
@@ -90,7 +113,6 @@ struct cache *cache_create(void) {
     cache->shard = 0;
     for (unsigned shard = 1; shard < SHARD_COUNT; shard++)
       if (caches.users[shard] < caches.users[cache->shard]) cache->shard = shard;
-    central_open_shard(cache->shard);
     cache->owner_tid = ids_hold ? os_tid() : 0;
     enlist(cache);
   }
@@ -113,15 +135,6 @@ void cache_after_fork_in_child(struct cache *survivor) {
   enlist(survivor);
 }
 
-static void scrub(const struct bin *bin, size_t bytes) {
-  for (const struct cached_slot *slot = bin->top; slot > bin->bottom;) {
-    char *start = (--slot)->block;
-    char *end = start + bytes;
-    for (; slot > bin->bottom && slot[-1].block == end; slot--) end += bytes;
-    memset(start, 0, (size_t)(end - start));
-  }
-}
-
 size_t cache_refill(struct cache *cache, class_id size_class) {
   enum { FIRST_BATCH = 8, DOUBLINGS = 5 };
   struct bin *bin = &cache->bins[size_class];
@@ -130,7 +143,8 @@ size_t cache_refill(struct cache *cache, class_id size_class) {
   if (cache->refills[size_class] < DOUBLINGS) cache->refills[size_class]++;
   size_t taken = central_take(cache->shard, size_class, bin->bottom, wanted);
   bin->top = bin->bottom + taken;
-  if (LOAD_RELAXED(&heap.scrub)) scrub(bin, size_classes[size_class].bytes);
+  if (LOAD_RELAXED(&heap.scrub) && class_kind(size_class) == KIND_PLAIN)
+    central_zero_slots(bin->bottom, taken, size_classes[size_class].bytes);
   return taken * size_classes[size_class].bytes;
 }
 
@@ -149,6 +163,7 @@ void cache_make_room(struct cache *cache, class_id size_class) {
 void cache_flush(struct cache *cache) {
   for (unsigned id = 1; id < CLASS_COUNT; id++) {
     const struct bin *bin = &cache->bins[id];
+    if (!bin->bottom) id = last_class(class_kind((class_id)id));
     if (bin->top != bin->bottom) give_oldest(cache, (class_id)id, (size_t)(bin->top - bin->bottom));
   }
 }

@@ -3,6 +3,8 @@
 
 #include "heap/central.h"
 
+#include <string.h>
+
 /* A stack of cached slots. */
 struct bin {
   struct cached_slot *top, *bottom, *limit;
@@ -11,12 +13,12 @@ struct bin {
 
 /* Only its thread uses a cache, but for the links and the owner, which the list's lock guards. */
 struct cache {
-  struct bin bins[CLASS_COUNT];
+  struct bin bins[CLASS_COUNT]; /* those of a kind have no room until it is opened */
   uint8_t refills[CLASS_COUNT]; /* batches start small, so that a class that is hardly used holds little */
   unsigned shard;
   int owner_tid;
   struct cache *next, *previous;
-  struct cached_slot slots[];
+  struct cached_slot slots[]; /* of the plain bins */
 };
 
 /* Has nothing and accepts nothing, so that the fast paths need no test for a thread without a cache. */
@@ -24,6 +26,9 @@ extern HIDDEN const struct cache cache_none;
 
 struct cache *cache_create(void);
 void cache_destroy(struct cache *cache);
+
+/* Gives room to the bins of a class's kind, if they have none. False if memory is short. */
+bool cache_open(struct cache *cache, class_id size_class);
 
 /* Fills an empty bin. Returns the bytes taken; 0 if memory is short. */
 size_t cache_refill(struct cache *cache, class_id size_class);
@@ -56,6 +61,33 @@ ALWAYS_INLINE struct bin *cache_ready_bin(struct cache *cache, size_t bytes) {
   if (UNLIKELY(bytes > MAX_SMALL_BYTES)) return NULL;
   struct bin *bin = &cache->bins[class_of(bytes)];
   return LIKELY(bin->top != bin->bottom) ? bin : NULL;
+}
+
+/* Zeroes a cached slot if asked to, gives it its type, and makes it the host's (TYPE-BEFORE-POINTERS). */
+ALWAYS_INLINE void *cache_hand_out(struct cached_slot slot, size_t zero_bytes, enum block_kind kind,
+                                   type_id type) {
+  if (zero_bytes > 4 * GRANULE_BYTES) {
+    memset(slot.block, 0, zero_bytes);
+  } else if (zero_bytes) {
+    /* Four stores that overlap cost less than a call or a loop. */
+    char *first = slot.block;
+    char *last = first + zero_bytes - GRANULE_BYTES;
+    size_t step = zero_bytes > 2 * GRANULE_BYTES ? GRANULE_BYTES : 0;
+    memset(first, 0, GRANULE_BYTES);
+    memset(first + step, 0, GRANULE_BYTES);
+    memset(last - step, 0, GRANULE_BYTES);
+    memset(last, 0, GRANULE_BYTES);
+  }
+  if (KIND_HAS_TYPES(kind)) {
+    struct span *span = page_entry_span(LOAD_RELAXED(&heap.page_map[((uintptr_t)slot.block - heap.base) >> PAGE_SHIFT]));
+    STORE_RELEASE(&span_types(span)[slot.state - span->states], type);
+  }
+  void *block = heap_hand_out(slot.block, slot.state);
+  /* A thread that was stopped before its store must not leave an epoch that could come to pass for black. */
+  atomic_signal_fence(memory_order_seq_cst);
+  if (UNLIKELY(LOAD_RELAXED(slot.state) != LOAD_RELAXED(&heap.epoch))) STORE_RELAXED(slot.state, SLOT_OLD);
+  heap_keep_alive(block);
+  return block;
 }
 
 /* The state of the small block that starts at `block`, if the host holds it and it is not on probation. */

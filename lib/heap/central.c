@@ -1,32 +1,54 @@
 /* Central lists: moving slots between spans and thread caches. */
 #include "heap/central.h"
 
+#include "heap/cache.h"
 #include "heap/hollow.h"
 #include "heap/sweep.h"
 
+#include <string.h>
+
 static struct central centrals[SHARD_COUNT][CLASS_COUNT];
-static _Atomic unsigned last_open_shard;
+
+/* The list of large spans is the first from the start. */
+static struct {
+  _Atomic size_t last;
+  uint16_t places[SHARD_COUNT * CLASS_COUNT];
+} opened;
 
 struct central *central_of(unsigned shard, class_id size_class) {
   return &centrals[shard][size_class];
 }
 
-void central_open_shard(unsigned shard) {
-  if (shard > LOAD_RELAXED(&last_open_shard)) STORE_RELEASE(&last_open_shard, shard);
+struct central *central_at(size_t index) {
+  return index <= LOAD_ACQUIRE(&opened.last) ? (struct central *)centrals + opened.places[index] : NULL;
 }
 
-unsigned central_open_shards(void) {
-  return LOAD_ACQUIRE(&last_open_shard) + 1;
+static NOINLINE void open_central(struct central *central) {
+  cache_list_lock();
+  if (!LOAD_RELAXED(&central->is_open)) {
+    size_t last = LOAD_RELAXED(&opened.last) + 1;
+    opened.places[last] = (uint16_t)(central - (struct central *)centrals);
+    STORE_RELEASE(&opened.last, last);
+    STORE_RELEASE(&central->is_open, true);
+  }
+  cache_list_unlock();
+}
+
+static struct central *lock_for_taking(unsigned shard, class_id size_class) {
+  struct central *central = central_of(shard, size_class);
+  if (UNLIKELY(!LOAD_ACQUIRE(&central->is_open))) open_central(central);
+  lock_take(&central->lock, RANK_CENTRAL);
+  return central;
 }
 
 void central_lock_all(void) {
-  for (unsigned shard = 0; shard < central_open_shards(); shard++)
-    for (unsigned id = 0; id < CLASS_COUNT; id++) lock_take(&centrals[shard][id].lock, RANK_CENTRAL);
+  struct central *central = NULL;
+  for (size_t i = 0; (central = central_at(i)); i++) lock_take(&central->lock, RANK_CENTRAL);
 }
 
 void central_unlock_all(void) {
-  for (unsigned shard = 0; shard < central_open_shards(); shard++)
-    for (unsigned id = 0; id < CLASS_COUNT; id++) lock_release(&centrals[shard][id].lock, RANK_CENTRAL);
+  struct central *central = NULL;
+  for (size_t i = 0; (central = central_at(i)); i++) lock_release(&central->lock, RANK_CENTRAL);
 }
 
 static void link_span(struct central *central, struct span *span) {
@@ -73,7 +95,7 @@ static struct span *find_partial(struct central *central, unsigned shard, class_
     if (!sweep_next_in(central)) break;
   if (*swept) return *swept;
   bool zeroed = false;
-  struct span *span = span_create(size_class, shard, size_classes[size_class].pages, 0, &zeroed);
+  struct span *span = span_create(size_class, class_kind(size_class), shard, size_classes[size_class].pages, 0, &zeroed);
   if (span) central_add(central, span);
   return span;
 }
@@ -97,10 +119,9 @@ static void take_slots(struct span *span, struct cached_slot *slots, size_t coun
   span->free_count = (uint16_t)(span->free_count - count);
 }
 
-size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slots, size_t wanted) {
-  struct central *central = central_of(shard, size_class);
+static size_t take_locked(struct central *central, unsigned shard, class_id size_class,
+ struct cached_slot *slots, size_t wanted) {
   size_t taken = 0;
-  lock_take(&central->lock, RANK_CENTRAL);
   while (2 * taken < wanted) {
     struct span *span = find_partial(central, shard, size_class);
     if (!span) break;
@@ -111,8 +132,43 @@ size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slo
     if (!span->free_count) central_refile(central, span);
   }
   ADD_RELAXED(&heap.grown_bytes, taken * size_classes[size_class].bytes);
+  return taken;
+}
+
+size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slots, size_t wanted) {
+  struct central *central = lock_for_taking(shard, size_class);
+  size_t taken = take_locked(central, shard, size_class, slots, wanted);
   lock_release(&central->lock, RANK_CENTRAL);
   return taken;
+}
+
+void central_zero_slots(const struct cached_slot *slots, size_t count, size_t bytes) {
+  for (const struct cached_slot *slot = slots + count; slot > slots;) {
+    char *start = (--slot)->block;
+    char *end = start + bytes;
+    for (; slot > slots && slot[-1].block == end; slot--) end += bytes;
+    memset(start, 0, (size_t)(end - start));
+  }
+}
+
+size_t central_take_chain(unsigned shard, class_id size_class, bool zero, void **head) {
+  struct cached_slot slots[256];
+  size_t bytes = size_classes[size_class].bytes;
+  struct central *central = lock_for_taking(shard, size_class);
+  size_t taken = take_locked(central, shard, size_class, slots, clamp_size(8 * KIB / bytes, 1, COUNT_OF(slots)));
+  if (zero) central_zero_slots(slots, taken, bytes);
+  uint8_t epoch = LOAD_RELAXED(&heap.epoch);
+  void *next = NULL;
+  for (size_t i = 0; i < taken; i++) {
+    STORE_RELAXED(slots[i].state, epoch);
+    *(void **)slots[i].block = next;
+    next = slots[i].block;
+  }
+  *head = next;
+  /* Copies of the pointers would keep the blocks alive from the stack. */
+  explicit_bzero(slots, taken * sizeof *slots);
+  lock_release(&central->lock, RANK_CENTRAL);
+  return taken * bytes;
 }
 
 /* Frees the leading slots that belong to one span, and returns how many they are. */

@@ -15,6 +15,7 @@ struct cached_slot {
 
 struct central {
   CACHE_ALIGNED struct lock lock;
+  _Atomic bool is_open;
   size_t span_count;
   struct span *partial[2], *full[2];
 };
@@ -22,9 +23,9 @@ struct central {
 /* Large spans are all in shard 0. */
 struct central *central_of(unsigned shard, class_id size_class);
 
-/* Shards come into use in order, with the list of caches locked. */
-void central_open_shard(unsigned shard);
-unsigned central_open_shards(void);
+/* The lists that have ever been used, in that order, or NULL past the last. A stop locks only these. They are
+ * opened with the list of caches locked. */
+struct central *central_at(size_t index);
 
 /* With the list of caches locked. */
 void central_lock_all(void);
@@ -32,6 +33,13 @@ void central_unlock_all(void);
 
 /* Makes up to `wanted` free slots cached, the lowest address last. Returns how many; 0 if memory is short. */
 size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slots, size_t wanted);
+
+/* Hands out some blocks of a kind without types, linked through their first words and otherwise zero if `zero`.
+ * No stop comes between the first of them and the store to `head`. Returns their bytes; 0 if memory is short. */
+size_t central_take_chain(unsigned shard, class_id size_class, bool zero, void **head);
+
+/* Zeroes cached slots, in runs. */
+void central_zero_slots(const struct cached_slot *slots, size_t count, size_t bytes);
 
 /* Makes cached slots of one class free. */
 void central_give(class_id size_class, const struct cached_slot *slots, size_t count);

@@ -50,7 +50,7 @@ static void hollow_span(struct span *span) {
 static void hollow_span_at(uintptr_t page, page_entry entry) {
   struct span *span = page_entry_span(entry);
   unsigned shard = __atomic_load_n(&span->shard, __ATOMIC_RELAXED);
-  if (shard >= central_open_shards()) return;
+  if (shard >= SHARD_COUNT) return;
   struct central *central = central_of(shard, page_entry_class(entry));
   lock_take(&central->lock, RANK_CENTRAL);
   if (heap_entry_at(page) == entry && span->shard == shard) hollow_span(span);

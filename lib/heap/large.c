@@ -15,13 +15,13 @@ static void clear(struct range range) {
   if (range_bytes(range) < 4 * MIB || !os_release(range)) memset((void *)range.start, 0, range_bytes(range));
 }
 
-void *large_allocate(size_t bytes, size_t alignment, bool zero) {
+void *large_allocate_kind(size_t bytes, size_t alignment, bool zero, enum block_kind kind, type_id type) {
   if (bytes >= HEAP_LIMIT_BYTES) return NULL;
   struct central *central = central_of(0, CLASS_LARGE);
   bool zeroed = false;
   void *block = NULL;
   lock_take(&central->lock, RANK_CENTRAL);
-  struct span *span = span_create(CLASS_LARGE, 0, pages_for(bytes), alignment, &zeroed);
+  struct span *span = span_create(CLASS_LARGE, kind, 0, pages_for(bytes), alignment, &zeroed);
   if (span) {
     span->free_count = 0;
     central_add(central, span);
@@ -30,6 +30,7 @@ void *large_allocate(size_t bytes, size_t alignment, bool zero) {
   }
   lock_release(&central->lock, RANK_CENTRAL);
   if (block && !zeroed && (zero || LOAD_RELAXED(&heap.scrub))) clear(span_range(span));
+  if (block && KIND_HAS_TYPES(kind)) STORE_RELEASE(span_types(span), type);
   return block;
 }
 

@@ -1,4 +1,5 @@
 core_sources += files(
+  'block.c',
   'cache.c',
   'central.c',
   'free_runs.c',
@@ -9,4 +10,5 @@ core_sources += files(
   'size_class.c',
   'span.c',
   'sweep.c',
+  'type.c',
 )

@@ -17,7 +17,7 @@ void size_classes_init(void) {
   size_classes[CLASS_LARGE] = (struct size_class){.slots = 1, .mark_words = 1};
   class_by_granules[0] = 1;
   size_t previous = 0;
-  for (unsigned id = 1; id < CLASS_COUNT; id++) {
+  for (unsigned id = 1; id <= SIZE_COUNT; id++) {
     size_t bytes = previous + (previous < 256 ? GRANULE_BYTES : bit_at(highest_bit(previous)) / 8);
     size_t pages = span_pages_for(bytes);
     size_t slots = (pages * PAGE_BYTES - 1) / bytes;
@@ -30,6 +30,8 @@ void size_classes_init(void) {
     };
     memset(&class_by_granules[previous / GRANULE_BYTES + 1], (int)id, (bytes - previous) / GRANULE_BYTES);
     previous = bytes;
+    for (enum block_kind kind = KIND_POINTER_FREE; kind < KIND_COUNT; kind++)
+      size_classes[class_in_kind((class_id)id, kind)] = size_classes[id];
   }
 }
 

@@ -2,14 +2,17 @@
 #pragma once
 
 #include "base/bits.h"
+#include "heap/kind.h"
 
 #define GRANULE_BYTES ((size_t)16)
 #define MAX_SMALL_BYTES (32 * KIB)
 #define PAGE_SHIFT 13
 #define PAGE_BYTES ((size_t)1 << PAGE_SHIFT)
 
+/* After CLASS_LARGE come those of each kind in turn. So that all fit in a byte, uncollectable blocks have only
+ * every second size. */
 typedef uint8_t class_id;
-enum { CLASS_LARGE = 0, CLASS_COUNT = 73 };
+enum { CLASS_LARGE = 0, SIZE_COUNT = 72, CLASS_COUNT = 1 + KIND_UNCOLLECTABLE * SIZE_COUNT + SIZE_COUNT / 2 };
 
 struct size_class {
   uint64_t
@@ -29,7 +32,17 @@ ALWAYS_INLINE class_id class_of(size_t bytes) {
   return class_by_granules[(bytes + GRANULE_BYTES - 1) / GRANULE_BYTES];
 }
 
-/* The smallest class whose every block is so aligned, or CLASS_LARGE. */
+/* The class of a kind that serves for a small plain one. Its blocks are at least as long and as aligned. */
+ALWAYS_INLINE class_id class_in_kind(class_id plain, enum block_kind kind) {
+  return (class_id)(kind * SIZE_COUNT + (kind == KIND_UNCOLLECTABLE ? (plain + 1U) / 2 : plain));
+}
+
+/* For CLASS_LARGE, plain: only the span knows. */
+ALWAYS_INLINE enum block_kind class_kind(class_id id) {
+  return (enum block_kind)((id - 1) / SIZE_COUNT);
+}
+
+/* The smallest plain class whose every block is so aligned, or CLASS_LARGE. */
 class_id class_of_aligned(size_t bytes, size_t alignment);
 
 ALWAYS_INLINE size_t slot_at_offset(uint64_t reciprocal, size_t offset) {

@@ -8,16 +8,20 @@
 #include "os/memory.h"
 #include "os/meta.h"
 
+#include <string.h>
+
 static size_t marks_bytes(class_id size_class) {
   return size_classes[size_class].mark_words * sizeof(struct mark_word);
 }
 
-static size_t descriptor_bytes(class_id size_class) {
-  return marks_bytes(size_class) + sizeof(struct span) + (size_t)size_classes[size_class].mark_words * 64;
+static size_t descriptor_bytes(class_id size_class, enum block_kind kind) {
+  const struct size_class *sizes = &size_classes[size_class];
+  size_t types_bytes = KIND_HAS_TYPES(kind) ? (sizes->slots + 1U) * sizeof(type_id) : 0;
+  return marks_bytes(size_class) + sizeof(struct span) + (size_t)sizes->mark_words * 64 + types_bytes;
 }
 
 static void free_descriptor(struct span *span) {
-  meta_free((char *)span - marks_bytes(span->size_class), descriptor_bytes(span->size_class));
+  meta_free((char *)span - marks_bytes(span->size_class), descriptor_bytes(span->size_class, span->kind));
 }
 
 static void map_pages(struct range range, const struct span *span) {
@@ -27,11 +31,22 @@ static void map_pages(struct range range, const struct span *span) {
   for (size_t i = 0; i < range_bytes(range) >> PAGE_SHIFT; i++) STORE_RELEASE(&entries[i], entry);
 }
 
-struct span *span_create(class_id size_class, unsigned shard, size_t pages, size_t alignment, bool *zeroed) {
-  char *descriptor = meta_alloc(descriptor_bytes(size_class));
+void span_reset_marks(struct span *span) {
+  size_t words = size_classes[span->size_class].mark_words;
+  memset(span_marks(span, words - 1), span->kind == KIND_UNCOLLECTABLE ? 0xff : 0, marks_bytes(span->size_class));
+}
+
+struct span *span_create(class_id size_class, enum block_kind kind, unsigned shard, size_t pages,
+                         size_t alignment, bool *zeroed) {
+  char *descriptor = meta_alloc(descriptor_bytes(size_class, kind));
   if (!descriptor) return NULL;
   struct span *span = (struct span *)(descriptor + marks_bytes(size_class));
   span->size_class = size_class;
+  span->kind = (uint8_t)kind;
+  if (kind == KIND_UNCOLLECTABLE) {
+    atomic_store(&heap.ever_uncollectable, true);
+    span_reset_marks(span);
+  }
   struct page_request request = {.pages = pages, .alignment = alignment, .dense = size_class != CLASS_LARGE};
   span->start = page_heap_take(&heap.pages, request, zeroed);
   if (!span->start) {

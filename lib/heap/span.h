@@ -1,11 +1,12 @@
 /* A span: a run of pages cut into slots of one size, or holding one large block. Its descriptor lies outside
- * the heap, with the mark bits before the header and one state byte a slot after it.
+ * the heap, with the mark bits before the header and one state byte a slot after it. Types come last.
  *
  * A byte for each slot lets any thread allocate or free with a plain store, and tells a double free, a cached
  * slot and a block's age apart with one load. */
 #pragma once
 
 #include "heap/size_class.h"
+#include "heap/type.h"
 #include "os/cpu.h"
 
 typedef _Atomic uint8_t slot_state;
@@ -39,6 +40,7 @@ struct span {
   /* Fixed. */
   class_id size_class;
   uint8_t shard;
+  uint8_t kind;
   /* The host has changed the protection or the mapping of some of it: never read it directly. Never cleared.
    */
   _Atomic bool altered;
@@ -78,6 +80,17 @@ ALWAYS_INLINE size_t span_slot_of(const struct span *span, uintptr_t address) {
   return slot_at_offset(size_classes[span->size_class].reciprocal, address - span->start);
 }
 
+/* One for each slot, if the kind has types. */
+ALWAYS_INLINE _Atomic type_id *span_types(const struct span *span) {
+  return (_Atomic type_id *)&span->states[(size_t)size_classes[span->size_class].mark_words * 64];
+}
+
+/* For any kind. */
+ALWAYS_INLINE type_id span_type_of(const struct span *span, size_t slot) {
+  if (KIND_HAS_TYPES(span->kind)) return LOAD_ACQUIRE(&span_types(span)[slot]);
+  return span->kind == KIND_PLAIN ? TYPE_CONSERVATIVE : TYPE_POINTER_FREE;
+}
+
 /* One bit for each of 64 states: whether it is `state`. */
 ALWAYS_INLINE uint64_t states_equal(const void *states, uint8_t state) {
   uint64_t bits = 0;
@@ -99,7 +112,11 @@ ALWAYS_INLINE uint64_t span_slot_bits(const struct span *span, size_t word) {
 
 /* Takes pages and publishes a span with every slot free, or returns NULL. `zeroed` says whether the pages
  * read as zeros. The caller holds the central lock. */
-struct span *span_create(class_id size_class, unsigned shard, size_t pages, size_t alignment, bool *zeroed);
+struct span *span_create(class_id size_class, enum block_kind kind, unsigned shard, size_t pages,
+                         size_t alignment, bool *zeroed);
+
+/* Makes every slot white, unless it is ALWAYS-BLACK. No marker holds the span. */
+void span_reset_marks(struct span *span);
 
 /* Returns the pages. The span is in no list, and the caller holds the central lock. */
 void span_destroy(struct span *span);

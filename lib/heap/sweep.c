@@ -21,8 +21,8 @@ struct tally {
 
 void sweep_begin(void) {
   size_t spans = 0;
-  for (unsigned shard = 0; shard < central_open_shards(); shard++)
-    for (unsigned id = 0; id < CLASS_COUNT; id++) spans += central_of(shard, (class_id)id)->span_count;
+  const struct central *central = NULL;
+  for (size_t i = 0; (central = central_at(i)); i++) spans += central->span_count;
   STORE_RELAXED(&sweep.cursor, 0);
   STORE_RELEASE(&sweep.spans_left, spans);
 }
@@ -110,6 +110,14 @@ static enum sweep_policy policy_for(const struct span *span) {
   return LOAD_RELAXED(&span->altered) && span->size_class != CLASS_LARGE ? SWEEP_KEEP : heap.sweep_policy;
 }
 
+/* SWEEP-PREDECESSOR. A procedure must never meet a block whose targets have gone; its blocks are padded. */
+static uint64_t predecessors(const struct span *span, size_t word, uint64_t slots) {
+  if (heap.padded) return 0;
+  for (uint64_t left = span->kind == KIND_TYPED ? slots & span_slot_bits(span, word) : 0; left; left &= left - 1)
+    if (span_type_of(span, word * 64 + lowest_bit(left)) == TYPE_CUSTOM) slots &= ~bit_at(lowest_bit(left));
+  return slots;
+}
+
 static void sweep_span(struct span *span) {
   enum sweep_policy policy = policy_for(span);
   struct tally tally = {.first_freed = span->first_free};
@@ -117,9 +125,9 @@ static void sweep_span(struct span *span) {
   for (size_t word = 0; word < words; word++) {
     uint64_t live = span_live_bits(span, word);
     uint64_t next_live = word + 1 < words ? span_live_bits(span, word + 1) : 0;
-    sweep_word(span, word, live | live >> 1 | next_live << 63, policy, &tally);
+    sweep_word(span, word, live | predecessors(span, word, (live >> 1 | next_live << 63) & ~live), policy, &tally);
   }
-  memset(span_marks(span, words - 1), 0, words * sizeof(struct mark_word));
+  span_reset_marks(span);
   STORE_RELAXED(&span->pending, 0);
   span->generation = heap.generation;
   span->free_count = (uint16_t)(span->free_count + tally.freed);
@@ -148,8 +156,8 @@ bool sweep_some(size_t spans) {
   enum { SPANS_PER_HOLD = 8 };
   while (spans) {
     size_t cursor = LOAD_RELAXED(&sweep.cursor);
-    if (sweep_is_done() || cursor >= (size_t)central_open_shards() * CLASS_COUNT) return false;
-    struct central *central = central_of((unsigned)(cursor / CLASS_COUNT), (class_id)(cursor % CLASS_COUNT));
+    struct central *central = central_at(cursor);
+    if (sweep_is_done() || !central) return false;
     lock_take(&central->lock, RANK_CENTRAL);
     for (int i = 0; spans && i < SPANS_PER_HOLD; i++, spans--) {
       struct span *span = sweep_next_in(central);
@@ -177,7 +185,7 @@ bool sweep_left_heap_whole(void) {
     if (span->start != page) continue;
     if (span->generation != heap.generation || !is_consistent(span) || *span->link != span) return false;
     for (size_t word = 0; word < size_classes[span->size_class].mark_words; word++)
-      if (span_live_bits(span, word)) return false;
+      if (span_live_bits(span, word) != (span->kind == KIND_UNCOLLECTABLE ? UINT64_MAX : 0)) return false;
   }
   return true;
 }

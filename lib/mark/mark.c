@@ -1,7 +1,7 @@
 /* Stints of marking: choosing the next step, and keeping to a budget. */
 #include "mark/mark.h"
 
-#include "heap/heap.h"
+#include "heap/block.h"
 #include "mark/scan.h"
 #include "mark/shade.h"
 #include "mark/verify.h"
@@ -11,6 +11,8 @@ static struct {
   const struct scan_kernel *kernel;
   enum pointer_forms forms;
 } settings;
+
+void (*mark_watcher)(struct marker *marker, const struct span *span, size_t word, uint64_t slots);
 
 void mark_configure(const struct scan_kernel *kernel, enum pointer_forms forms) {
   settings.kernel = kernel;
@@ -75,9 +77,35 @@ size_t mark_some(struct marker *marker, struct mark_budget budget) {
 }
 
 void mark_add_job(struct marker *marker, struct job job) {
-  if (queue_add_job(JOBS_READY, job)) return;
+  if (!queue_add_job(JOBS_READY, job)) mark_job_now(marker, job);
+}
+
+void mark_job_now(struct marker *marker, struct job job) {
   begin_stint(marker, true);
   do_job(marker, job);
+  end_stint(marker);
+}
+
+static void add_uncollectable(void *context, const struct span *span) {
+  struct marker *marker = context;
+  for (size_t word = 0; word < size_classes[span->size_class].mark_words; word++)
+    marker->tally.marked_bytes += count_bits(states_held(&span->states[word * 64])) * span_block_bytes(span);
+  scan_whole_span(marker, span);
+}
+
+void mark_uncollectable(struct marker *marker) {
+  if (!atomic_load(&heap.ever_uncollectable)) return;
+  begin_stint(marker, true);
+  heap_visit_uncollectable(add_uncollectable, marker);
+  end_stint(marker);
+}
+
+void mark_referents(struct marker *marker, uintptr_t address) {
+  struct held_block block = heap_block_at(address);
+  if (!block.span) return;
+  begin_stint(marker, true);
+  marker->sieve.bounds = (struct range){block.start, block.start + block.bytes};
+  scan_typed(marker, block.span, span_type_of(block.span, block.slot), block.start, marker->sieve.bounds);
   end_stint(marker);
 }
 
@@ -90,10 +118,18 @@ void mark_words(struct marker *marker, struct range words) {
 }
 
 bool mark_awkward_job(struct marker *marker, struct self *self, bool stopped) {
+  enum { MOST_CUSTOM_BLOCKS = 256 };
   struct job job;
   if (!queue_take_job(JOBS_AWKWARD, &job) && !(stopped && queue_take_job(JOBS_POSTPONED, &job))) return false;
   begin_stint(marker, true);
-  scan_awkward_root(marker, job, self, stopped);
+  /* Blocks for a procedure are many and short, and share a stint. */
+  size_t more = MOST_CUSTOM_BLOCKS;
+  do {
+    if (job.kind == JOB_CUSTOM)
+      scan_custom(marker, job.range.start);
+    else
+      scan_awkward_root(marker, job, self, stopped);
+  } while (job.kind == JOB_CUSTOM && --more && queue_take_job(JOBS_POSTPONED, &job));
   end_stint(marker);
   return true;
 }

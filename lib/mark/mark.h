@@ -11,6 +11,9 @@
 /* Before the first cycle. */
 void mark_configure(const struct scan_kernel *kernel, enum pointer_forms forms);
 
+/* Told, inside a stint, of the slots that become black in a span that has notes. It may call shade_address. */
+extern HIDDEN void (*mark_watcher)(struct marker *marker, const struct span *span, size_t word, uint64_t slots);
+
 struct mark_budget {
   size_t work_bytes;
   uint64_t deadline_ns;
@@ -24,6 +27,13 @@ size_t mark_some(struct marker *marker, struct mark_budget budget);
 
 /* If memory is short, the job is done at once. */
 void mark_add_job(struct marker *marker, struct job job);
+void mark_job_now(struct marker *marker, struct job job);
+
+/* Makes jobs of the uncollectable blocks. It comes once the host's writes are tracked, or in the one stop. */
+void mark_uncollectable(struct marker *marker);
+
+/* Shades what the held block at an address points to, and neither reads nor sets that block's own marks. */
+void mark_referents(struct marker *marker, uintptr_t address);
 
 /* Shades the aligned words of a range of gleaner's own memory. */
 void mark_words(struct marker *marker, struct range words);

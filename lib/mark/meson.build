@@ -5,6 +5,7 @@ core_sources += files(
   'queue.c',
   'scan_heap.c',
   'scan_root.c',
+  'scan_typed.c',
   'search.c',
   'shade.c',
   'sieve.c',

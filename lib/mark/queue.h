@@ -35,7 +35,7 @@ ALWAYS_INLINE struct span *span_list_take(struct span_list *list) {
 enum job_stage {
   JOBS_READY,
   JOBS_AWKWARD,   /* roots that only the thread that runs the cycle can read */
-  JOBS_POSTPONED, /* and that it can judge only with the world stopped */
+  JOBS_POSTPONED, /* and what it can do only with the world stopped */
   JOB_STAGES,
 };
 

@@ -5,6 +5,7 @@
 #include "mark/scan.h"
 
 #include "heap/heap.h"
+#include "mark/mark.h"
 #include "mark/shade.h"
 #include "os/memory.h"
 
@@ -17,11 +18,15 @@ static NOINLINE void scan_altered(struct marker *marker, struct range range) {
   marker->sieve.bounds = bounds;
 }
 
-ALWAYS_INLINE void scan_part(struct marker *marker, const struct span *span, struct range range) {
+ALWAYS_INLINE void scan_inline(struct marker *marker, const struct span *span, struct range range) {
   if (UNLIKELY(atomic_load(&span->altered)))
     scan_altered(marker, range);
   else
     shade_range(marker, range);
+}
+
+void scan_part(struct marker *marker, const struct span *span, struct range range) {
+  scan_inline(marker, span, range);
 }
 
 /* The sparse path, and the one for dirty pages and altered spans: neighbouring blocks are scanned together.
@@ -36,7 +41,7 @@ static void scan_runs(struct marker *marker, const struct span *span, size_t wor
     unsigned first = 0;
     size_t count = take_run(&slots, &first);
     struct range run = {start + first * bytes, start + (first + count) * bytes};
-    scan_part(marker, span, range_overlap(run, within));
+    scan_inline(marker, span, range_overlap(run, within));
   }
 }
 
@@ -66,15 +71,29 @@ static void scan_masked(struct marker *marker, uintptr_t start, uint64_t slots, 
   shade_granules(marker, start + origin * GRANULE_BYTES, mask);
 }
 
+static NOINLINE void scan_word_of_kind(struct marker *marker, const struct span *span, size_t word,
+                                       uint64_t slots) {
+  slots &= states_held(&span->states[word * 64]);
+  marker->tally.marked_bytes += (size_t)count_bits(slots) * size_classes[span->size_class].bytes;
+  if (span->kind != KIND_POINTER_FREE) scan_typed_slots(marker, span, word, slots, marker->sieve.bounds);
+}
+
 static void scan_word(struct marker *marker, const struct span *span, size_t word, uint64_t slots) {
   enum { DENSE_SLOTS = 64 / 8 };
   size_t bytes = size_classes[span->size_class].bytes;
   uintptr_t start = span->start + word * 64 * bytes;
+  if (UNLIKELY(LOAD_ACQUIRE(&span->notes))) mark_watcher(marker, span, word, slots);
+  slots &= ~heap_black_slots(span, word);
+  if (!slots) return;
+  if (UNLIKELY(span->kind != KIND_PLAIN)) {
+    scan_word_of_kind(marker, span, word, slots);
+    return;
+  }
   if (!(slots & (slots - 1))) {
     if (!span_is_held(span, word * 64 + lowest_bit(slots))) return;
     marker->tally.marked_bytes += bytes;
     start += lowest_bit(slots) * bytes;
-    scan_part(marker, span, (struct range){start, start + bytes});
+    scan_inline(marker, span, (struct range){start, start + bytes});
     return;
   }
   slots &= states_held(&span->states[word * 64]);
@@ -88,16 +107,26 @@ static void scan_word(struct marker *marker, const struct span *span, size_t wor
   }
 }
 
+void scan_whole_span(struct marker *marker, const struct span *span) {
+  struct range range = span_range(span);
+  type_id type = span->size_class == CLASS_LARGE ? span_type_of(span, 0) : TYPE_CONSERVATIVE;
+  if (type == TYPE_CUSTOM) scan_postpone_custom(range.start);
+  if (type == TYPE_CUSTOM || type == TYPE_POINTER_FREE) return;
+  struct job job = {.range = range, .kind = range_bytes(range) >= BIG_BLOCK_BYTES ? JOB_BIG_BLOCK : JOB_HEAP};
+  bool at_once = range_bytes(range) <= 2 * MAX_SMALL_BYTES && span->kind != KIND_UNCOLLECTABLE;
+  if (at_once || !queue_add_job(JOBS_READY, job)) scan_heap(marker, range);
+}
+
 static void scan_large(struct marker *marker, struct span *span) {
   bool fresh = !LOAD_RELAXED(&span_marks(span, 0)->scanned);
   STORE_RELAXED(&span_marks(span, 0)->scanned, 1);
   /* A marker that comes too late to see the mark may queue the span again, and finds it scanned. */
   atomic_store(&span->pending, 0);
   if (!fresh) return;
-  struct range range = span_range(span);
+  if (UNLIKELY(LOAD_ACQUIRE(&span->notes))) mark_watcher(marker, span, 0, 1);
+  if (heap_is_black(span, 0)) return;
   marker->tally.marked_bytes += span_block_bytes(span);
-  struct job job = {.range = range, .kind = range_bytes(range) >= BIG_BLOCK_BYTES ? JOB_BIG_BLOCK : JOB_HEAP};
-  if (range_bytes(range) <= 2 * MAX_SMALL_BYTES || !queue_add_job(JOBS_READY, job)) scan_heap(marker, range);
+  scan_whole_span(marker, span);
 }
 
 /* A kernel stores what it finds before it loads more, and some processors then wait for each load in turn. */
@@ -126,7 +155,7 @@ static void take_pending(struct visit *visit) {
     visit->todo[word] = fresh;
     visit->words |= bit_at(word);
     __builtin_prefetch(&visit->span->states[word * 64]);
-    fetch_blocks(visit->start + word * 64 * bytes, fresh, bytes);
+    if (visit->span->kind != KIND_POINTER_FREE) fetch_blocks(visit->start + word * 64 * bytes, fresh, bytes);
   }
 }
 
@@ -165,7 +194,12 @@ static void rescan_small(struct marker *marker, const struct span *span, struct 
   for (size_t word = first / 64; word * 64 < end; word++) {
     uint64_t slots = LOAD_RELAXED(&span_marks(span, word)->scanned);
     slots &= low_bits(end - word * 64) & ~low_bits(saturating_sub(first, word * 64));
-    if (slots) scan_runs(marker, span, word, slots & states_held(&span->states[word * 64]), part);
+    if (!slots) continue;
+    slots &= states_held(&span->states[word * 64]);
+    if (KIND_HAS_TYPES(span->kind))
+      scan_typed_slots(marker, span, word, slots, part);
+    else
+      scan_runs(marker, span, word, slots, part);
   }
 }
 
@@ -175,15 +209,15 @@ void scan_heap(struct marker *marker, struct range range) {
   for (uintptr_t place = range.start; place < range.end;) {
     const struct span *span = heap_span_at(place);
     uintptr_t next = align_down(place, PAGE_BYTES) + PAGE_BYTES;
-    if (span) {
-      struct range whole = span_range(span);
+    struct range whole = span ? span_range(span) : (struct range){0};
+    next = max_size(next, whole.end);
+    if (span && span->kind != KIND_POINTER_FREE) {
       struct range part = range_overlap(widened, whole);
-      next = max_size(next, whole.end);
       marker->sieve.bounds = whole;
       if (span->size_class != CLASS_LARGE)
         rescan_small(marker, span, part);
       else if (LOAD_RELAXED(&span_marks(span, 0)->scanned) && heap_span_at(place) == span)
-        scan_part(marker, span, part);
+        scan_typed(marker, span, span_type_of(span, 0), whole.start, part);
     }
     place = next;
   }

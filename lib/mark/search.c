@@ -1,7 +1,8 @@
 /* A plain search for pointers, 16 offsets at a time. */
 #include "mark/search.h"
 
-#include "heap/heap.h"
+#include "heap/block.h"
+#include "mark/custom.h"
 #include "mark/sieve.h"
 #include "os/memory.h"
 #include "os/thread.h"
@@ -59,11 +60,48 @@ static void search_touched(void *context, struct range pages) {
   search_bytes(sparse->search, (const void *)part.start, range_bytes(part), part.start);
 }
 
+static void search_typed(struct search *search, const struct type *type, struct range block) {
+  size_t word = 0;
+  for (uintptr_t place = block.start; place + sizeof place <= block.end; place += sizeof place) {
+    if (type->bits[word / 64] & bit_at(word)) search_bytes(search, (const void *)place, sizeof place, place);
+    if (++word == type->words) word = 0;
+  }
+}
+
+static void report_traced(void *context, uintptr_t address) {
+  const struct sparse_search *traced = context;
+  if (heap_entry_at(address)) traced->search->found(traced->search->context, address, traced->block.start);
+}
+
 void search_block(struct search *search, struct range block) {
   const struct span *span = heap_span_at(block.start);
-  if (LOAD_RELAXED(&span->altered))
+  type_id type = span_type_of(span, span_slot_of(span, block.start));
+  if (type == TYPE_POINTER_FREE) return;
+  if (type == TYPE_CUSTOM && search->calls_procedures)
+    custom_trace(&(struct tracer){report_traced, &(struct sparse_search){search, block}}, (void *)block.start,
+                 range_bytes(block));
+  else if (LOAD_RELAXED(&span->altered))
     search_root(search, block);
+  else if (type >= TYPE_FIRST_BITMAP)
+    search_typed(search, type_at(type), block);
   else if (range_bytes(block) < MIB ||
            !os_visit_touched(span_range(span), search_touched, &(struct sparse_search){search, block}))
     search_bytes(search, (const void *)block.start, range_bytes(block), block.start);
+}
+
+struct listing {
+  range_visitor *visit;
+  void *context;
+};
+
+static void list_blocks(void *context, const struct span *span) {
+  const struct listing *listing = context;
+  size_t bytes = span_block_bytes(span);
+  for (size_t slot = 0; slot < size_classes[span->size_class].slots; slot++)
+    if (span_is_held(span, slot))
+      listing->visit(listing->context, (struct range){span->start + slot * bytes, span->start + (slot + 1) * bytes});
+}
+
+void search_list_uncollectable(range_visitor *visit, void *context) {
+  heap_visit_uncollectable(list_blocks, &(struct listing){visit, context});
 }

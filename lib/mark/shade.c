@@ -108,7 +108,7 @@ void shade_stack(struct marker *marker, struct range range) {
       shade_address(marker, *found);
       /* No block ends where its span does, so the start of a span has no predecessor. */
       page_entry entry = heap_entry_at(*found);
-      if (page_entry_class(entry) != CLASS_LARGE && page_entry_offset(entry, *found))
+      if (!heap.padded && page_entry_class(entry) != CLASS_LARGE && page_entry_offset(entry, *found))
         shade_address(marker, *found - 1);
     }
   }

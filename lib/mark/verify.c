@@ -29,11 +29,6 @@ struct verifier verify_begin(struct self *self, enum pointer_forms forms) {
   return verifier;
 }
 
-void verify_end(struct verifier *verifier) {
-  meta_free(verifier->reached, bitmap_bytes(verifier->extent_bytes / GRANULE_BYTES));
-  meta_free(verifier->stack, verifier->capacity * sizeof *verifier->stack);
-}
-
 static bool is_excused(uintptr_t address) {
   size_t page = (address - heap.base) / PAGE_BYTES;
   return page >= verify_horizon_bytes() / PAGE_BYTES ||
@@ -53,7 +48,7 @@ static void reach(void *context, uintptr_t address, uintptr_t holder) {
   uintptr_t block = is_large ? span->start : address - offset + slot * bytes;
   size_t granule = (block - heap.base) / GRANULE_BYTES;
   if (verifier->reached[granule / 64] & bit_at(granule) || !span_is_held(span, slot)) return;
-  if (!span_is_live(span, slot)) {
+  if (!span_is_live(span, slot) && !heap_is_black(span, slot)) {
     if (is_excused(address)) return;
     if (!verifier->missed_blocks++) {
       verifier->first_missed = block;
@@ -71,7 +66,7 @@ static void reach(void *context, uintptr_t address, uintptr_t holder) {
 
 void verify_root(struct verifier *verifier, struct range root) {
   if (verifier->incomplete) return;
-  struct search search = {verifier->self, verifier->forms, reach, verifier, false};
+  struct search search = {verifier->self, verifier->forms, reach, verifier, false, true};
   search_root(&search, root);
   /* A few at a time, so that what one points to is fetched while the others are searched. */
   while (verifier->depth) {
@@ -84,4 +79,15 @@ void verify_root(struct verifier *verifier, struct range root) {
     }
     for (size_t i = 0; i < count; i++) search_block(&search, batch[i]);
   }
+}
+
+static void reach_uncollectable(void *verifier, struct range block) {
+  reach(verifier, block.start, 0);
+}
+
+void verify_end(struct verifier *verifier) {
+  if (!verifier->incomplete) search_list_uncollectable(reach_uncollectable, verifier);
+  verify_root(verifier, (struct range){0});
+  meta_free(verifier->reached, bitmap_bytes(verifier->extent_bytes / GRANULE_BYTES));
+  meta_free(verifier->stack, verifier->capacity * sizeof *verifier->stack);
 }

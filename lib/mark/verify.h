@@ -45,4 +45,5 @@ struct verifier {
 struct verifier verify_begin(struct self *self, enum pointer_forms forms);
 /* Traces all that a root reaches. */
 void verify_root(struct verifier *verifier, struct range root);
+/* Traces from the uncollectable blocks too. */
 void verify_end(struct verifier *verifier);

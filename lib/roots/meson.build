@@ -5,6 +5,7 @@ core_sources += files(
   'kernel_held.c',
   'mappings.c',
   'preloaded.c',
+  'registered.c',
   'signal_stack.c',
   'stop_signal.c',
   'threads.c',

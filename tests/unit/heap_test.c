@@ -52,7 +52,7 @@ static int empty_heap(void **state) {
 
 static void every_offset_finds_its_slot(void **state) {
   (void)state;
-  for (unsigned id = 1; id < CLASS_COUNT; id++) {
+  for (unsigned id = 1; id <= SIZE_COUNT; id++) {
     const struct size_class *size = &size_classes[id];
     assert_true((size_t)size->slots * size->bytes < size->pages * PAGE_BYTES);
     assert_true(size->slots < size->mark_words * 64 && size->mark_words < 63);
@@ -66,7 +66,7 @@ static void every_offset_finds_its_slot(void **state) {
 
 static void only_the_start_of_a_held_block_can_be_freed(void **state) {
   (void)state;
-  for (unsigned id = 1; id < CLASS_COUNT; id++) {
+  for (unsigned id = 1; id <= SIZE_COUNT; id++) {
     char *block = test_allocate(cache, size_classes[id].bytes);
     cache_flush(cache);
     for (size_t offset = 1; offset < size_classes[id].bytes; offset++)
