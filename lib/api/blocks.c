@@ -60,7 +60,8 @@ ALWAYS_INLINE void *allocate_typed(const char *function, const gleaner_type *typ
   uintptr_t id = (uintptr_t)type ^ TYPE_DISGUISE;
   if (UNLIKELY(id < TYPE_FIRST_BITMAP || id >= LOAD_ACQUIRE(&type_count))) return refuse_type(function, type);
   size_t bytes = 0;
-  if (UNLIKELY(__builtin_mul_overflow(count, type_at((type_id)id)->words * sizeof(void *), &bytes))) bytes = SIZE_MAX;
+  if (UNLIKELY(__builtin_mul_overflow(count, type_at((type_id)id)->words * sizeof(void *), &bytes)))
+    bytes = SIZE_MAX;
   return allocator_malloc_kind(KIND_TYPED, (type_id)id, padded(bytes), true, caller);
 }
 
@@ -87,7 +88,10 @@ static bool accepts(const char *function, const void *block) {
 
 void *api_realloc(void *block, size_t bytes) {
   if (!block) return allocator_malloc_kind_slowly(KIND_PLAIN, TYPE_CONSERVATIVE, padded(bytes), true, CALLER);
-  return accepts("gleaner_realloc", block) ? allocator_resize_kind(block, padded(bytes), CALLER) : NULL;
+  char *resized =
+      accepts("gleaner_realloc", block) ? allocator_resize_kind(block, padded(bytes), CALLER) : NULL;
+  if (resized && heap.padded) resized[bytes] = 0;
+  return resized;
 }
 
 void api_free(void *block) {

@@ -9,6 +9,7 @@ core_sources += files(
   'control.c',
   'process.c',
   'refuse.c',
+  'roots.c',
 )
 
 copy_source = files('copy.c')

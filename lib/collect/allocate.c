@@ -16,7 +16,8 @@
 
 /* Zeroed first: the verifier must not find old pointers in a block that marking saw while it was free. */
 static void *hand_out(struct cached_slot slot, size_t bytes, const struct request *request) {
-  return cache_hand_out(slot, request->zero || collector.options.verify ? bytes : 0, request->kind, request->type);
+  return cache_hand_out(slot, request->zero || collector.options.verify ? bytes : 0, request->kind,
+                        request->type);
 }
 
 static void *take_uncached(class_id size_class, const struct request *request) {
@@ -57,7 +58,8 @@ static void *take_small(class_id size_class, const struct request *request) {
 static void *take_large(struct request request) {
   upkeep_before_taking(min_size(request.bytes, HEAP_LIMIT_BYTES));
   if (!hard_limit_reserve(request.bytes)) return NULL;
-  void *block = large_allocate_kind(request.bytes, request.alignment, request.zero || collector.options.verify, request.kind, request.type);
+  void *block = large_allocate_kind(request.bytes, request.alignment,
+                                    request.zero || collector.options.verify, request.kind, request.type);
   hard_limit_settle(request.bytes);
   if (block) upkeep_after_taking(request.bytes);
   return block;
@@ -67,8 +69,9 @@ static void *take(struct request request) {
   class_id size_class = request.alignment > GRANULE_BYTES || request.bytes > MAX_SMALL_BYTES
                             ? class_of_aligned(request.bytes, request.alignment)
                             : class_of(request.bytes);
-  return size_class == CLASS_LARGE || request.own_span ? take_large(request)
-                                                       : take_small(class_in_kind(size_class, request.kind), &request);
+  return size_class == CLASS_LARGE || request.own_span
+             ? take_large(request)
+             : take_small(class_in_kind(size_class, request.kind), &request);
 }
 
 void *allocator_take(struct request request) {
@@ -99,15 +102,18 @@ void *allocator_malloc_slowly(size_t bytes, const void *caller, enum dump_entry 
   return allocator_allocate((struct request){.bytes = bytes, .entry = entry, .caller = caller});
 }
 
-void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t bytes, bool zero, const void *caller) {
-  return allocator_allocate((struct request){.bytes = bytes, .zero = zero, .kind = kind, .type = type, .caller = caller});
+void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t bytes, bool zero,
+                                   const void *caller) {
+  return allocator_allocate(
+      (struct request){.bytes = bytes, .zero = zero, .kind = kind, .type = type, .caller = caller});
 }
 
 static size_t take_chain(const struct cache *cache, class_id size_class, void **head) {
   size_t slot_bytes = size_classes[size_class].bytes;
   upkeep_before_taking(0);
   if (!hard_limit_reserve(slot_bytes)) return 0;
-  size_t taken_bytes = central_take_chain(cache->shard, size_class, class_kind(size_class) == KIND_PLAIN, head);
+  size_t taken_bytes =
+      central_take_chain(cache->shard, size_class, class_kind(size_class) == KIND_PLAIN, head);
   hard_limit_settle(slot_bytes);
   if (taken_bytes) upkeep_after_taking(taken_bytes);
   return taken_bytes;

@@ -35,9 +35,11 @@ void *allocator_allocate(struct request request);
 void *allocator_malloc_slowly(size_t bytes, const void *caller, enum dump_entry entry);
 void *allocator_resize(void *block, size_t bytes, const void *caller);
 
-void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t bytes, bool zero, const void *caller);
+void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t bytes, bool zero,
+                                   const void *caller);
 
-/* For the start of a held block. It keeps its kind and type, and all that lies beyond its contents is zero. */
+/* For the start of a held block. It keeps its kind and type, and all that lies beyond its contents is zero.
+ */
 void *allocator_resize_kind(void *block, size_t bytes, const void *caller);
 
 /* Stores a chain of one or more small blocks, plain and zeroed or else pointer-free, in `head`: see

@@ -145,7 +145,8 @@ void *allocator_resize_held(void *block, struct span *span, size_t bytes, const 
 /* Before the words from an offset on are dropped. */
 static void shade_contents(struct held_block block, size_t offset) {
   if (span_type_of(block.span, block.slot) != TYPE_POINTER_FREE)
-    barrier_shade_range((struct range){block.start + align_down(offset, sizeof offset), block.start + block.bytes});
+    barrier_shade_range(
+        (struct range){block.start + align_down(offset, sizeof offset), block.start + block.bytes});
 }
 
 void allocator_free_kind(void *block) {
@@ -156,7 +157,8 @@ void allocator_free_kind(void *block) {
 /* The room of a large block that creeps up is mostly untouched, and stays so. */
 static void clear_tail(struct range tail) {
   struct range pages = {align_up(tail.start, OS_PAGE_BYTES), align_down(tail.end, OS_PAGE_BYTES)};
-  if (range_bytes(pages) < 2 * MAX_SMALL_BYTES || !os_release(pages)) pages = (struct range){tail.end, tail.end};
+  if (range_bytes(pages) < 2 * MAX_SMALL_BYTES || !os_release(pages))
+    pages = (struct range){tail.end, tail.end};
   memset((void *)tail.start, 0, pages.start - tail.start);
   memset((void *)pages.end, 0, tail.end - pages.end);
 }
@@ -180,7 +182,8 @@ void *allocator_resize_kind(void *block, size_t bytes, const void *caller) {
   errno = saved_errno;
   if (!moved) moved = allocator_malloc_kind(old.span->kind, type, bytes, true, caller);
   if (!moved) return NULL;
-  move_contents(moved, block, min_size(bytes, old_bytes), old.span, type == TYPE_POINTER_FREE && frees_count());
+  move_contents(moved, block, min_size(bytes, old_bytes), old.span,
+                type == TYPE_POINTER_FREE && frees_count());
   allocator_free_kind(block);
   return moved;
 }

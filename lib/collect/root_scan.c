@@ -1,15 +1,19 @@
 /* Turning the host's mappings and threads into jobs for the markers. */
 #include "collect/root_scan.h"
 
-#include "heap/heap.h"
+#include "collect/collector.h"
+#include "heap/block.h"
 #include "os/meta.h"
 #include "roots/kernel_held.h"
+#include "roots/registered.h"
 #include "roots/world.h"
 
 /* Below this, scanning a mapping in the last stop costs less than an extra stop to watch it. */
 #define WORTH_WATCHING_BYTES (192 * KIB)
 /* A stack that is only part of its mapping is taken to end within this. */
 #define LONGEST_INNER_STACK_BYTES MIB
+
+void (*root_scan_extra)(const struct root_sink *sink);
 
 /* Joins neighbouring ranges into one job, so that a pointer may straddle two mappings. */
 struct emitter {
@@ -63,23 +67,68 @@ static const struct range *seek(const struct range_list *list, size_t *index, ui
 /* Others can write to shared memory unseen, and the first thread's stack changes its extent. A file may be
  * one of hugetlbfs, which has no soft-dirty bits. */
 static bool can_watch(const struct root_mapping *root, const struct tracker *tracker) {
-  return root->kind == MAPPING_ANONYMOUS || (root->kind == MAPPING_PRIVATE_FILE && !tracker->arm_all);
+  return !root->is_whole &&
+         (root->kind == MAPPING_ANONYMOUS || (root->kind == MAPPING_PRIVATE_FILE && !tracker->arm_all));
+}
+
+static bool is_worth_watching(const struct root_mapping *root, struct self *self,
+                              const struct tracker *tracker) {
+  if (!can_watch(root, tracker) || range_bytes(root->range) < WORTH_WATCHING_BYTES) return false;
+  size_t bytes = 0;
+  self_populated(self, root->range, root->kind, range_add_bytes, &bytes);
+  return bytes >= WORTH_WATCHING_BYTES;
+}
+
+static bool same_range(struct range a, struct range b) {
+  return a.start == b.start && a.end == b.end;
+}
+
+/* WATCHED-THROUGHOUT */
+static void keep_watching_listed(struct root_scan *scan) {
+  const struct root_list *statics = &scan->declared.statics;
+  size_t kept = 0;
+  for (size_t i = 0; i < scan->watched.count; i++) {
+    size_t j = 0;
+    while (j < statics->count && !same_range(statics->items[j].range, scan->watched.items[i])) j++;
+    if (j < statics->count) scan->watched.items[kept++] = scan->watched.items[i];
+  }
+  scan->watched.count = kept;
+}
+
+long root_scan_read(struct root_scan *scan, bool stopped, uintptr_t own_registers, bool write_protected) {
+  if (collector.options.roots != ROOTS_DECLARED) return root_list_read(&scan->mappings, write_protected);
+  if (!stopped) return 0;
+  long result = declared_read(&scan->declared, own_registers, &scan->mappings, write_protected);
+  if (scan->is_declared != !result) scan->watched.count = 0;
+  scan->is_declared = !result;
+  if (scan->is_declared) keep_watching_listed(scan);
+  return result == DECLARED_UNKNOWN ? root_list_read(&scan->mappings, write_protected) : result;
+}
+
+static void choose_mappings(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
+  for (size_t i = 0; i < scan->mappings.count; i++)
+    if (is_worth_watching(&scan->mappings.items[i], self, tracker) && make_room(&scan->worth_watching))
+      scan->worth_watching.items[scan->worth_watching.count++] = scan->mappings.items[i].range;
 }
 
 bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
   scan->worth_watching.count = scan->watched.count = 0;
-  for (size_t i = 0; i < scan->mappings.count; i++) {
-    const struct root_mapping *root = &scan->mappings.items[i];
-    if (!can_watch(root, tracker) || range_bytes(root->range) < WORTH_WATCHING_BYTES) continue;
-    size_t bytes = 0;
-    self_populated(self, root->range, root->kind, range_add_bytes, &bytes);
-    if (bytes >= WORTH_WATCHING_BYTES && make_room(&scan->worth_watching))
-      scan->worth_watching.items[scan->worth_watching.count++] = root->range;
-  }
+  if (collector.options.roots == ROOTS_DECLARED) return true;
+  if (tracker->watch_root) choose_mappings(scan, self, tracker);
   return scan->worth_watching.count;
 }
 
-void root_scan_watch(struct root_scan *scan, const struct tracker *tracker) {
+static void watch_declared(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
+  for (size_t i = 0; i < scan->declared.statics.count; i++) {
+    const struct root_mapping *root = &scan->declared.statics.items[i];
+    if (!is_worth_watching(root, self, tracker) || !make_room(&scan->watched)) continue;
+    const struct root_mapping *home =
+        root->is_registered ? root_list_find(&scan->mappings, root->range.start) : root;
+    if (tracker->watch_root(home->range)) scan->watched.items[scan->watched.count++] = root->range;
+  }
+}
+
+static void watch_mappings(struct root_scan *scan, const struct tracker *tracker) {
   size_t index = 0;
   for (size_t i = 0; i < scan->mappings.count; i++) {
     const struct root_mapping *root = &scan->mappings.items[i];
@@ -88,6 +137,18 @@ void root_scan_watch(struct root_scan *scan, const struct tracker *tracker) {
         tracker->watch_root(root->range))
       scan->watched.items[scan->watched.count++] = root->range;
   }
+}
+
+void root_scan_watch(struct root_scan *scan, const struct tracker *tracker) {
+  if (!tracker->watch_root) return;
+  struct self self = SELF_CLOSED;
+  if (scan->is_declared) {
+    watch_declared(scan, &self, tracker);
+  } else {
+    if (collector.options.roots == ROOTS_DECLARED) choose_mappings(scan, &self, tracker);
+    watch_mappings(scan, tracker);
+  }
+  self_close(&self);
 }
 
 static void emit_watched(struct emitter *emitter, struct self *self, const struct tracker *tracker,
@@ -103,14 +164,43 @@ static void emit_unwatched(struct emitter *emitter, struct self *self, enum root
                            struct root_mapping part) {
   emitter->next.tentative = pass != ROOTS_STOPPED;
   bool is_shared = part.kind == MAPPING_SHARED_MEMORY || part.kind == MAPPING_SHARED_FILE;
-  if (pass != ROOTS_AGAIN || !is_shared) self_populated(self, part.range, part.kind, emit, emitter);
+  if (part.is_whole)
+    emit(emitter, part.range);
+  else if (pass != ROOTS_AGAIN || !is_shared)
+    self_populated(self, part.range, part.kind, emit, emitter);
+}
+
+static void emit_list(struct emitter *emitter, struct self *self, enum root_pass pass,
+                      const struct root_list *list) {
+  for (size_t i = 0; i < list->count; i++) {
+    emitter->next.is_stack = list->items[i].is_stack;
+    emit_unwatched(emitter, self, pass, list->items[i]);
+  }
+}
+
+/* In a stop, root_scan_threads does the threads. */
+static void emit_declared(struct emitter *emitter, const struct root_scan *scan, struct self *self,
+                          const struct tracker *tracker, enum root_pass pass) {
+  for (size_t i = 0; i < scan->declared.statics.count; i++) {
+    const struct root_mapping *root = &scan->declared.statics.items[i];
+    bool watched = false;
+    for (size_t j = 0; tracker && can_watch(root, tracker) && j < scan->watched.count; j++)
+      watched |= same_range(root->range, scan->watched.items[j]);
+    emitter->mapping = root->range;
+    if (watched)
+      emit_watched(emitter, self, tracker, pass, *root);
+    else
+      emit_unwatched(emitter, self, pass, *root);
+  }
+  if (pass != ROOTS_STOPPED) emit_list(emitter, self, pass, &scan->declared.threads);
 }
 
 size_t root_scan_mappings(const struct root_scan *scan, struct self *self, const struct tracker *tracker,
                           enum root_pass pass, const struct root_sink *sink) {
   struct emitter emitter = {.sink = sink, .next.kind = JOB_ROOT};
+  if (scan->is_declared) emit_declared(&emitter, scan, self, tracker, pass);
   size_t index = 0;
-  for (size_t i = 0; i < scan->mappings.count; i++) {
+  for (size_t i = 0; !scan->is_declared && i < scan->mappings.count; i++) {
     struct root_mapping part = scan->mappings.items[i];
     emitter.mapping = part.range;
     emitter.next.is_stack = part.is_stack;
@@ -136,18 +226,42 @@ struct stack_search {
   struct emitter emitter;
 };
 
+static void emit_pointer(const struct root_sink *sink, uintptr_t address) {
+  sink->words(sink->context, (struct range){(uintptr_t)&address, (uintptr_t)(&address + 1)});
+}
+
+/* A range that the host has registered may lie in blocks, as all from malloc does once gleaner is preloaded.
+ */
+static void emit_registered_blocks(struct emitter *emitter) {
+  size_t count = 0;
+  const struct range *ranges = registered_ranges(&count);
+  for (size_t i = 0; i < count; i++) {
+    struct range rest = range_overlap(ranges[i], (struct range){heap.base, heap.base + heap_extent_bytes()});
+    while (range_bytes(rest)) {
+      struct held_block block = heap_block_at(rest.start);
+      uintptr_t start = align_down(rest.start, GRANULE_BYTES);
+      rest.start = block.span ? block.start + block.bytes : start + GRANULE_BYTES;
+      if (!block.span) continue;
+      emit_pointer(emitter->sink, start);
+      if (span_type_of(block.span, block.slot) != TYPE_CONSERVATIVE)
+        emit(emitter, (struct range){start, min_size(rest.start, align_up(rest.end, GRANULE_BYTES))});
+    }
+  }
+}
+
 /* A stack that does not look like one: a coroutine's, an alternate one, or one with no guard. */
 static void emit_stack(void *context, uintptr_t address) {
   struct stack_search *search = context;
-  const struct root_mapping *root = root_list_find(&search->scan->mappings, address);
+  const struct root_mapping *root =
+      search->scan->is_declared ? NULL : root_list_find(&search->scan->mappings, address);
   const struct span *span = heap_span_at(address);
   uintptr_t lowest = align_down(address - CPU_RED_ZONE_BYTES, GRANULE_BYTES);
   if (span) {
     /* Nothing else need point to the block that a thread runs on. */
-    const struct root_sink *sink = search->emitter.sink;
-    sink->words(sink->context, (struct range){(uintptr_t)&address, (uintptr_t)(&address + 1)});
+    emit_pointer(search->emitter.sink, address);
     uintptr_t end = span->start + (span_slot_of(span, address) + 1) * span_block_bytes(span);
-    end = min_size(min_size(end, span_range(span).end), lowest + LONGEST_INNER_STACK_BYTES);
+    end = min_size(end, span_range(span).end);
+    if (span->kind == KIND_PLAIN) end = min_size(end, lowest + LONGEST_INNER_STACK_BYTES);
     emit(&search->emitter, (struct range){max_size(lowest, span->start), end});
   } else if (root && !root->is_stack) {
     uintptr_t page = max_size(align_down(lowest, OS_PAGE_BYTES), root->range.start);
@@ -161,6 +275,20 @@ void root_scan_threads(const struct root_scan *scan, struct self *self, uintptr_
   struct stack_search search = {scan, self, {.sink = sink, .next = {.kind = JOB_ROOT, .is_stack = true}}};
   if (own_registers) emit_stack(&search, own_registers);
   world_visit_stacks(emit_stack, &search);
+  emit_registered_blocks(&search.emitter);
+  if (scan->is_declared) emit_list(&search.emitter, self, ROOTS_STOPPED, &scan->declared.threads);
   flush(&search.emitter);
   kernel_held_visit(sink->words, sink->context);
+  if (root_scan_extra) root_scan_extra(sink);
+}
+
+void root_scan_unguarded(const struct root_scan *scan, struct self *self, uintptr_t own_registers,
+                         const struct root_sink *sink) {
+  root_scan_threads(scan, self, own_registers, sink);
+  if (!scan->is_declared) root_scan_mappings(scan, self, NULL, ROOTS_STOPPED, sink);
+  struct emitter emitter = {.sink = sink, .next.kind = JOB_ROOT};
+  for (size_t i = 0; scan->is_declared && i < scan->declared.statics.count; i++)
+    if (scan->declared.statics.items[i].may_go)
+      emit_unwatched(&emitter, self, ROOTS_STOPPED, scan->declared.statics.items[i]);
+  flush(&emitter);
 }

@@ -1,12 +1,17 @@
 /* Turning the host's mappings and threads into jobs for the markers.
  *
  * A mapping with much in it is watched by the tracker: it is scanned once, and after that only where it was
- * written. Every other is scanned whole in the last stop, and beforehand only to shorten that stop. */
+ * written. Every other is scanned whole in the last stop, and beforehand only to shorten that stop.
+ *
+ * Declared roots are listed only in stops. Between stops the last list serves, which may be stale: it is only
+ * read through the kernel, and the last stop has a fresh one. WATCHED-THROUGHOUT: a declared range counts as
+ * watched only while every list since the first has had exactly that range. So one that is added, changed or
+ * removed and added again during marking is scanned whole in the last stop. */
 #pragma once
 
 #include "mark/jobs.h"
 #include "os/self.h"
-#include "roots/mappings.h"
+#include "roots/declared.h"
 #include "track/tracker.h"
 
 struct range_list {
@@ -17,7 +22,9 @@ struct range_list {
 /* All zeros at first. The lists keep their memory from cycle to cycle. */
 struct root_scan {
   struct root_list mappings;
-  struct range_list worth_watching, watched; /* in order of address */
+  struct range_list worth_watching, watched; /* in order of address, unless declared */
+  struct declared_roots declared;
+  bool is_declared; /* those are the roots, and not the mappings */
 };
 
 enum root_pass {
@@ -29,12 +36,19 @@ enum root_pass {
 struct root_sink {
   void *context;
   void (*job)(void *context, struct job job);
-  range_visitor *words; /* aligned words in gleaner's own memory */
+  range_visitor *words; /* aligned words that are known to be readable */
 };
 
-/* The calls below use the mappings as they were last read. */
+/* More roots, for a layer above: called in each stop that lists the threads' roots. */
+extern HIDDEN void (*root_scan_extra)(const struct root_sink *sink);
 
-/* Whether any mapping is worth watching. */
+/* Reads the roots afresh, or as far as it can unless the world is `stopped`. Returns as root_list_read does.
+ */
+long root_scan_read(struct root_scan *scan, bool stopped, uintptr_t own_registers, bool write_protected);
+
+/* The calls below use the roots as they were last read. */
+
+/* Whether a first stop is needed: some mapping is worth watching, or the roots are declared. */
 bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker);
 /* With the world stopped: a range that is no longer a whole mapping would be split from its neighbours. */
 void root_scan_watch(struct root_scan *scan, const struct tracker *tracker);
@@ -47,3 +61,7 @@ size_t root_scan_mappings(const struct root_scan *scan, struct self *self, const
  * caller's are saved, or 0 on a worker. */
 void root_scan_threads(const struct root_scan *scan, struct self *self, uintptr_t own_registers,
                        const struct root_sink *sink);
+
+/* The same, and whatever else the host can change or unmap without the explicit barrier. */
+void root_scan_unguarded(const struct root_scan *scan, struct self *self, uintptr_t own_registers,
+                         const struct root_sink *sink);

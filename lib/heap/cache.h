@@ -79,7 +79,8 @@ ALWAYS_INLINE void *cache_hand_out(struct cached_slot slot, size_t zero_bytes, e
     memset(last, 0, GRANULE_BYTES);
   }
   if (KIND_HAS_TYPES(kind)) {
-    struct span *span = page_entry_span(LOAD_RELAXED(&heap.page_map[((uintptr_t)slot.block - heap.base) >> PAGE_SHIFT]));
+    struct span *span =
+        page_entry_span(LOAD_RELAXED(&heap.page_map[((uintptr_t)slot.block - heap.base) >> PAGE_SHIFT]));
     STORE_RELEASE(&span_types(span)[slot.state - span->states], type);
   }
   void *block = heap_hand_out(slot.block, slot.state);

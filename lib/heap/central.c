@@ -95,7 +95,8 @@ static struct span *find_partial(struct central *central, unsigned shard, class_
     if (!sweep_next_in(central)) break;
   if (*swept) return *swept;
   bool zeroed = false;
-  struct span *span = span_create(size_class, class_kind(size_class), shard, size_classes[size_class].pages, 0, &zeroed);
+  struct span *span =
+      span_create(size_class, class_kind(size_class), shard, size_classes[size_class].pages, 0, &zeroed);
   if (span) central_add(central, span);
   return span;
 }
@@ -120,7 +121,7 @@ static void take_slots(struct span *span, struct cached_slot *slots, size_t coun
 }
 
 static size_t take_locked(struct central *central, unsigned shard, class_id size_class,
- struct cached_slot *slots, size_t wanted) {
+                          struct cached_slot *slots, size_t wanted) {
   size_t taken = 0;
   while (2 * taken < wanted) {
     struct span *span = find_partial(central, shard, size_class);
@@ -155,7 +156,8 @@ size_t central_take_chain(unsigned shard, class_id size_class, bool zero, void *
   struct cached_slot slots[256];
   size_t bytes = size_classes[size_class].bytes;
   struct central *central = lock_for_taking(shard, size_class);
-  size_t taken = take_locked(central, shard, size_class, slots, clamp_size(8 * KIB / bytes, 1, COUNT_OF(slots)));
+  size_t taken =
+      take_locked(central, shard, size_class, slots, clamp_size(8 * KIB / bytes, 1, COUNT_OF(slots)));
   if (zero) central_zero_slots(slots, taken, bytes);
   uint8_t epoch = LOAD_RELAXED(&heap.epoch);
   void *next = NULL;

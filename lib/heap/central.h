@@ -34,8 +34,9 @@ void central_unlock_all(void);
 /* Makes up to `wanted` free slots cached, the lowest address last. Returns how many; 0 if memory is short. */
 size_t central_take(unsigned shard, class_id size_class, struct cached_slot *slots, size_t wanted);
 
-/* Hands out some blocks of a kind without types, linked through their first words and otherwise zero if `zero`.
- * No stop comes between the first of them and the store to `head`. Returns their bytes; 0 if memory is short. */
+/* Hands out some blocks of a kind without types, linked through their first words and otherwise zero if
+ * `zero`. No stop comes between the first of them and the store to `head`. Returns their bytes; 0 if memory
+ * is short. */
 size_t central_take_chain(unsigned shard, class_id size_class, bool zero, void **head);
 
 /* Zeroes cached slots, in runs. */

@@ -37,8 +37,8 @@ struct heap {
   bool poison;               /* fixed: fill reclaimed blocks with a pattern */
   _Atomic bool ever_altered; /* some span has been flagged as altered */
   _Atomic bool ever_uncollectable;
-  bool padded; /* see heap_declare_padded */
-  _Atomic bool scrub;        /* zero slots before reuse, so that garbage's old pointers keep nothing alive */
+  bool padded;        /* see heap_declare_padded */
+  _Atomic bool scrub; /* zero slots before reuse, so that garbage's old pointers keep nothing alive */
 
   /* Fixed: told, under a central lock, of the end of each block that has a sample. */
   void (*end_sample)(struct span *span, bool reclaimed);

@@ -9,8 +9,8 @@
 #define PAGE_SHIFT 13
 #define PAGE_BYTES ((size_t)1 << PAGE_SHIFT)
 
-/* After CLASS_LARGE come those of each kind in turn. So that all fit in a byte, uncollectable blocks have only
- * every second size. */
+/* After CLASS_LARGE come those of each kind in turn. So that all fit in a byte, uncollectable blocks have
+ * only every second size. */
 typedef uint8_t class_id;
 enum { CLASS_LARGE = 0, SIZE_COUNT = 72, CLASS_COUNT = 1 + KIND_UNCOLLECTABLE * SIZE_COUNT + SIZE_COUNT / 2 };
 

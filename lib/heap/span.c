@@ -33,7 +33,8 @@ static void map_pages(struct range range, const struct span *span) {
 
 void span_reset_marks(struct span *span) {
   size_t words = size_classes[span->size_class].mark_words;
-  memset(span_marks(span, words - 1), span->kind == KIND_UNCOLLECTABLE ? 0xff : 0, marks_bytes(span->size_class));
+  memset(span_marks(span, words - 1), span->kind == KIND_UNCOLLECTABLE ? 0xff : 0,
+         marks_bytes(span->size_class));
 }
 
 struct span *span_create(class_id size_class, enum block_kind kind, unsigned shard, size_t pages,

@@ -113,7 +113,8 @@ static enum sweep_policy policy_for(const struct span *span) {
 /* SWEEP-PREDECESSOR. A procedure must never meet a block whose targets have gone; its blocks are padded. */
 static uint64_t predecessors(const struct span *span, size_t word, uint64_t slots) {
   if (heap.padded) return 0;
-  for (uint64_t left = span->kind == KIND_TYPED ? slots & span_slot_bits(span, word) : 0; left; left &= left - 1)
+  for (uint64_t left = span->kind == KIND_TYPED ? slots & span_slot_bits(span, word) : 0; left;
+       left &= left - 1)
     if (span_type_of(span, word * 64 + lowest_bit(left)) == TYPE_CUSTOM) slots &= ~bit_at(lowest_bit(left));
   return slots;
 }
@@ -125,7 +126,8 @@ static void sweep_span(struct span *span) {
   for (size_t word = 0; word < words; word++) {
     uint64_t live = span_live_bits(span, word);
     uint64_t next_live = word + 1 < words ? span_live_bits(span, word + 1) : 0;
-    sweep_word(span, word, live | predecessors(span, word, (live >> 1 | next_live << 63) & ~live), policy, &tally);
+    sweep_word(span, word, live | predecessors(span, word, (live >> 1 | next_live << 63) & ~live), policy,
+               &tally);
   }
   span_reset_marks(span);
   STORE_RELAXED(&span->pending, 0);

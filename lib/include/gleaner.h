@@ -75,8 +75,8 @@ GLEANER_API size_t gleaner_size(const void *address);
  * any part can be removed. They return 0, or -1 with errno set. */
 
 /* Makes memory of the program's own a root, until it is removed. A stack that the program makes for a
- * coroutine needs this too, unless it is a block of gleaner's. Refuses a range that starts at NULL, wraps
- * around, or lies in gleaner's heap. */
+ * coroutine needs this too, unless it is a block of gleaner's. The range is widened to multiples of 16
+ * bytes. Refuses one that starts at NULL or goes beyond the end of memory. */
 GLEANER_API int gleaner_add_roots(const void *start, size_t bytes);
 
 /* Undoes that. Call it before the memory is freed or unmapped. It has no effect on the other roots. */
@@ -101,7 +101,7 @@ GLEANER_API void gleaner_enable(void);
 GLEANER_API uint64_t gleaner_set_growth_percent(uint64_t percent);
 
 /* Sets the soft limit on the process's resident memory, as GLEANER_MEMORY_LIMIT does, and returns what it
- * was. Cycles come sooner as the process nears it. */
+ * was. Cycles come sooner as the process nears it. Refuses 0. */
 GLEANER_API uint64_t gleaner_set_memory_limit(uint64_t bytes);
 
 /* Totals since the process began or was forked, but for the sizes of the heap. The names are those of

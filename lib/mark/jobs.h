@@ -7,7 +7,7 @@ enum job_kind {
   JOB_HEAP, /* whatever has been scanned before in this part of the heap: dirty pages, or a large block */
   JOB_BIG_BLOCK, /* likewise, but first find the pages that were ever touched */
   JOB_ROOT,      /* memory that is not known to be readable */
-  JOB_CUSTOM, /* the block that starts here: see custom.h */
+  JOB_CUSTOM,    /* the block that starts here: see custom.h */
 };
 
 struct job {

@@ -11,8 +11,10 @@
 /* Before the first cycle. */
 void mark_configure(const struct scan_kernel *kernel, enum pointer_forms forms);
 
-/* Told, inside a stint, of the slots that become black in a span that has notes. It may call shade_address. */
-extern HIDDEN void (*mark_watcher)(struct marker *marker, const struct span *span, size_t word, uint64_t slots);
+/* Told, inside a stint, of the slots that become black in a span that has notes. It may call shade_address.
+ */
+extern HIDDEN void (*mark_watcher)(struct marker *marker, const struct span *span, size_t word,
+                                   uint64_t slots);
 
 struct mark_budget {
   size_t work_bytes;

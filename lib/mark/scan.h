@@ -14,7 +14,8 @@ void scan_whole_span(struct marker *marker, const struct span *span);
 void scan_part(struct marker *marker, const struct span *span, struct range range);
 
 /* Some of one block, and of those whose bits are set in a mark word, each by its type. Likewise. */
-void scan_typed(struct marker *marker, const struct span *span, type_id id, uintptr_t block, struct range part);
+void scan_typed(struct marker *marker, const struct span *span, type_id id, uintptr_t block,
+                struct range part);
 void scan_typed_slots(struct marker *marker, const struct span *span, size_t word, uint64_t slots,
                       struct range within);
 

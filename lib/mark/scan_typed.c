@@ -35,7 +35,8 @@ static void scan_bitmap(struct marker *marker, const struct type *type, uintptr_
 }
 
 void scan_postpone_custom(uintptr_t block) {
-  if (!queue_add_job(JOBS_POSTPONED, (struct job){.range = {block, block + GRANULE_BYTES}, .kind = JOB_CUSTOM}))
+  if (!queue_add_job(JOBS_POSTPONED,
+                     (struct job){.range = {block, block + GRANULE_BYTES}, .kind = JOB_CUSTOM}))
     queue_spoil();
 }
 

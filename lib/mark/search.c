@@ -99,7 +99,8 @@ static void list_blocks(void *context, const struct span *span) {
   size_t bytes = span_block_bytes(span);
   for (size_t slot = 0; slot < size_classes[span->size_class].slots; slot++)
     if (span_is_held(span, slot))
-      listing->visit(listing->context, (struct range){span->start + slot * bytes, span->start + (slot + 1) * bytes});
+      listing->visit(listing->context,
+                     (struct range){span->start + slot * bytes, span->start + (slot + 1) * bytes});
 }
 
 void search_list_uncollectable(range_visitor *visit, void *context) {

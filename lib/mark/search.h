@@ -11,7 +11,7 @@ struct search {
   enum pointer_forms forms;
   void (*found)(void *context, uintptr_t address, uintptr_t holder);
   void *context;
-  bool unread; /* some page with data could not be read */
+  bool unread;           /* some page with data could not be read */
   bool calls_procedures; /* otherwise blocks of TYPE_CUSTOM are searched like plain ones */
 };
 

@@ -144,6 +144,8 @@ void asleep_park(struct host_thread *thread, const ucontext_t *context) {
   if (!(atomic_load(&thread->state) & THREAD_HELD)) return;
   STORE_RELAXED(&thread->parked_at, ~(uintptr_t)context);
   STORE_RELAXED(&thread->parked_stack, ~context_place(context).stack);
+  STORE_RELAXED(&thread->alternate_start, ~(uintptr_t)context->uc_stack.ss_sp);
+  STORE_RELAXED(&thread->alternate_end, ~((uintptr_t)context->uc_stack.ss_sp + context->uc_stack.ss_size));
   if (atomic_fetch_or(&thread->state, THREAD_PARKED) & THREAD_AWAITED) os_futex_wake_all(&thread->state);
   leave(thread, THREAD_PARKED);
 }

@@ -6,6 +6,7 @@
 #include "os/doubt.h"
 #include "os/meta.h"
 #include "os/self.h"
+#include "roots/libc_layout.h"
 
 #include <errno.h>
 
@@ -55,7 +56,8 @@ static void consider(void *context, const struct mapping *mapping) {
   bool is_guard = anonymous && !mapping->readable && range_bytes(mapping->range) <= LONGEST_GUARD_BYTES;
   reading->guard_end = is_guard ? mapping->range.end : 0;
 
-  if (mapping->kind == MAPPING_ASYNC_RING)
+  /* A host that declares its roots knows that the kernel is none. */
+  if (mapping->kind == MAPPING_ASYNC_RING && !libc_layout.is_known)
     doubt_raise(
         "this process uses io_uring or kernel AIO, whose requests can hold pointers that cannot be seen");
   if (!anonymous || !mapping->readable || !(mapping->writable || reading->write_protected))
@@ -63,7 +65,7 @@ static void consider(void *context, const struct mapping *mapping) {
   if (!can_hold_pointers(mapping)) return;
   for (struct range rest = mapping->range; range_bytes(rest);) {
     struct range own = first_own_part(rest);
-    add(reading, (struct root_mapping){{rest.start, own.start}, mapping->kind, is_stack});
+    add(reading, (struct root_mapping){{rest.start, own.start}, mapping->kind, .is_stack = is_stack});
     rest.start = own.end;
   }
 }

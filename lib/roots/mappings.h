@@ -7,6 +7,10 @@ struct root_mapping {
   struct range range;
   enum mapping_kind kind;
   bool is_stack; /* the first thread's, or anonymous memory above a guard */
+  /* Only among the declared roots. */
+  bool is_whole;      /* granules rather than pages, and scanned without asking which hold data */
+  bool is_registered; /* part of a mapping that the host may resize */
+  bool may_go;        /* with dlclose */
 };
 
 /* In order of address. All zeros is empty; the memory is kept for the next reading. */

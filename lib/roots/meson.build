@@ -1,8 +1,11 @@
 core_sources += files(
   'asleep.c',
   'asleep_x86_64.c',
+  'declared.c',
+  'declared_threads.c',
   'interrupted.c',
   'kernel_held.c',
+  'libc_layout.c',
   'mappings.c',
   'preloaded.c',
   'registered.c',

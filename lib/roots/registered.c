@@ -39,13 +39,14 @@ bool registered_add(struct range range) {
   size_t first = first_ending_after(saturating_sub(range.start, 1));
   size_t end = first;
   for (; end < set.count && set.items[end].start <= range.end; end++)
-    range = (struct range){min_size(range.start, set.items[end].start), max_size(range.end, set.items[end].end)};
+    range =
+        (struct range){min_size(range.start, set.items[end].start), max_size(range.end, set.items[end].end)};
   bool added = replace(first, end, &range, 1);
   world_unlock();
   return added;
 }
 
-bool registered_remove(struct range range) {
+bool registered_remove(struct range range, range_visitor *lose) {
   if (!range_bytes(range)) return true;
   world_lock();
   struct range rests[2];
@@ -53,7 +54,9 @@ bool registered_remove(struct range range) {
   size_t first = first_ending_after(range.start);
   size_t end = first;
   for (; end < set.count && set.items[end].start < range.end; end++) {
-    if (set.items[end].start < range.start) rests[count++] = (struct range){set.items[end].start, range.start};
+    lose(NULL, range_overlap(set.items[end], range));
+    if (set.items[end].start < range.start)
+      rests[count++] = (struct range){set.items[end].start, range.start};
     if (set.items[end].end > range.end) rests[count++] = (struct range){range.end, set.items[end].end};
   }
   bool removed = end == first || replace(first, end, rests, count);
@@ -61,11 +64,9 @@ bool registered_remove(struct range range) {
   return removed;
 }
 
-void registered_visit_within(struct range within, range_visitor *visit, void *context) {
-  world_lock();
-  for (size_t i = first_ending_after(within.start); i < set.count && set.items[i].start < within.end; i++)
-    visit(context, range_overlap(set.items[i], within));
-  world_unlock();
+bool registered_contains(uintptr_t address) {
+  size_t index = first_ending_after(address);
+  return index < set.count && set.items[index].start <= address;
 }
 
 const struct range *registered_ranges(size_t *count) {

@@ -6,10 +6,9 @@
 
 /* False, with nothing changed, if memory is short. */
 bool registered_add(struct range range);
-bool registered_remove(struct range range);
-
-/* Reports the parts of the set that lie within a range, with world_lock held meanwhile. */
-void registered_visit_within(struct range within, range_visitor *visit, void *context);
+/* Likewise. `lose` is told of each part that goes, with no stop between that and its going. */
+bool registered_remove(struct range range, range_visitor *lose);
 
 /* With the world stopped. In order of address; no two touch. */
 const struct range *registered_ranges(size_t *count);
+bool registered_contains(uintptr_t address);

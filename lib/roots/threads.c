@@ -105,6 +105,13 @@ bool threads_add(int tid) {
   return find_or_add(tid);
 }
 
+struct host_thread *threads_find(int tid) {
+  table_lock();
+  struct host_thread *thread = *link_to(tid);
+  table_unlock();
+  return thread;
+}
+
 void threads_hold_all(int own_tid) {
   table_lock();
   for (struct host_thread *thread = threads_first(); thread; thread = thread->next) {

@@ -28,6 +28,7 @@ struct CACHE_ALIGNED host_thread {
 
   /* Written by the thread before it sets the bit that each belongs to. */
   hidden_address asleep_at, parked_at, parked_stack;
+  hidden_address alternate_start, alternate_end; /* its signal stack when it was last parked */
 
   /* The collector's, under world_lock. */
   bool held;
@@ -47,10 +48,11 @@ struct host_thread *threads_register(void);
 /* All records, used or not. */
 struct host_thread *threads_first(void);
 
-/* The next three are the collector's, which has all signals blocked. */
+/* The next four are the collector's, which has all signals blocked. */
 
 /* Makes sure that a thread has a record. False if memory is short. */
 bool threads_add(int tid);
+struct host_thread *threads_find(int tid);
 /* Sets THREAD_HELD and `held` in every record in use but the caller's. */
 void threads_hold_all(int own_tid);
 /* Gives up a held record if its thread has ended, and returns whether it has. */

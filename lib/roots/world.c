@@ -274,17 +274,28 @@ static struct stopped_thread describe_parked(const ucontext_t *context) {
       .registers = {context_general_registers(context), context_vector_registers(context)}};
 }
 
+static bool describe(const struct host_thread *thread, struct stopped_thread *stopped) {
+  uint32_t state = LOAD_ACQUIRE(&thread->state);
+  if (!is_quiet(state)) return false;
+  *stopped = state & THREAD_PARKED ? describe_parked((const ucontext_t *)~LOAD_RELAXED(&thread->parked_at))
+                                   : asleep_describe(~LOAD_RELAXED(&thread->asleep_at));
+  stopped->tid = LOAD_RELAXED(&thread->tid);
+  stopped->alternate_stack =
+      (struct range){~LOAD_RELAXED(&thread->alternate_start), ~LOAD_RELAXED(&thread->alternate_end)};
+  return true;
+}
+
 void world_visit_threads(void (*visit)(void *context, const struct stopped_thread *thread), void *context) {
   if (!world.holding) return;
   FOR_EACH_HELD(thread) {
-    uint32_t state = LOAD_ACQUIRE(&thread->state);
-    if (!is_quiet(state)) continue;
-    struct stopped_thread stopped =
-        state & THREAD_PARKED ? describe_parked((const ucontext_t *)~LOAD_RELAXED(&thread->parked_at))
-                              : asleep_describe(~LOAD_RELAXED(&thread->asleep_at));
-    stopped.tid = LOAD_RELAXED(&thread->tid);
-    visit(context, &stopped);
+    struct stopped_thread stopped;
+    if (describe(thread, &stopped)) visit(context, &stopped);
   }
+}
+
+bool world_describe(int tid, struct stopped_thread *stopped) {
+  const struct host_thread *thread = world.holding && tid > 0 ? threads_find(tid) : NULL;
+  return thread && thread->held && describe(thread, stopped);
 }
 
 void world_after_fork_in_child(void) {

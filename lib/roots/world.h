@@ -32,10 +32,14 @@ struct stopped_thread {
   uintptr_t ip, sp, bp; /* the red zone below `sp` is live too */
   struct range
       registers[2]; /* where the general and the vector ones were saved; a sleeper has no vector ones */
+  struct range alternate_stack; /* as it was at the last stop signal */
 };
 
 /* While stopped: each other thread, once. */
 void world_visit_threads(void (*visit)(void *context, const struct stopped_thread *thread), void *context);
+
+/* While stopped: the same for one of them. False if no other thread has that id. */
+bool world_describe(int tid, struct stopped_thread *stopped);
 
 /* With world_lock still held. */
 void world_after_fork_in_child(void);
