@@ -6,7 +6,10 @@ foreach name : ['barrier.c', 'lifetimes.c']
 endforeach
 core_sources += files(
   'blocks.c',
+  'callback_thread.c',
   'control.c',
+  'forget_x86_64.c',
+  'pool.c',
   'process.c',
   'refuse.c',
   'roots.c',

@@ -2,19 +2,23 @@
  * notes.h has the protocol. These are for host threads, and none allocates from the heap. */
 #pragma once
 
-#include "heap/span.h"
+#include "mark/sieve.h"
 
 enum lifetime_result {
   LIFETIME_DONE,
   LIFETIME_NO_MEMORY,
   LIFETIME_NOT_A_BLOCK,
-  LIFETIME_HOLDS_ITSELF, /* a cleanup's argument points into its block */
   LIFETIME_DUPLICATE,
   LIFETIME_NOT_FOUND,
 };
 
+/* A pointer without its tag. */
+ALWAYS_INLINE uintptr_t lifetime_address_of(const void *pointer) {
+  return (uintptr_t)pointer & low_bits(ADDRESS_BITS);
+}
+
 /* The start of the held block that an address points into, or 0. */
-uintptr_t lifetime_block_of(const void *address);
+uintptr_t lifetime_block_of(const void *pointer);
 
 /* Before a block whose state is SLOT_WATCHED is freed. Its finalizer is dropped, its cleanups are queued and
  * whatever refers to it weakly is cleared. Afterwards it has an ordinary state. */
@@ -48,12 +52,12 @@ struct finalizer {
 enum lifetime_result lifetime_set_finalizer(void *block, struct finalizer finalizer,
                                             finalizer_function **old_function, void **old_data);
 
-/* `id` is never 0. A cleanup can be cancelled until it begins to run. */
-enum lifetime_result lifetime_add_cleanup(const void *address, void (*function)(void *), void *argument,
-                                          uint64_t *id);
+/* The address is in a held block. Returns an id, with which the cleanup can be cancelled until it begins to
+ * run, or 0 if memory is short. */
+uint64_t lifetime_add_cleanup(const void *address, void (*function)(void *), void *argument);
 bool lifetime_cancel_cleanup(uint64_t id);
 
-/* How many callbacks wait in each queue. It is also a futex, which is woken when it leaves zero. */
+/* How many callbacks wait in each queue. That of QUEUE_NATIVE is a futex too, woken after it has risen. */
 extern HIDDEN _Atomic uint32_t lifetime_pending[CALLBACK_QUEUES];
 
 /* Runs the oldest callback of a queue on this thread, with no lock held; it may jump out. False if there is

@@ -1,4 +1,4 @@
-/* What a cycle does about lifetimes. Each call is one test of a flag until the program has used any.
+/* What a cycle does about lifetimes. While the program uses none, each call only finds that out.
  *
  * All but the locks and the fork are for the thread that runs the cycle, with the gate of marking closed. */
 #pragma once
