@@ -14,6 +14,7 @@ foreach name, target : {
   'cgroup': {'sources': base_sources + files('../../lib/os/cgroup_parse.c'), 'runs': '20000'},
   'dump': {'sources': report_core_sources + command_source, 'dependencies': report_dep, 'runs': '5000'},
   'suppressions': {'sources': suppression_sources + command_source, 'dependencies': report_dep, 'runs': '20000'},
+  'timeline': {'sources': timeline_sources + suppression_sources + command_source, 'dependencies': report_dep, 'runs': '3000'},
 }
   program = executable(name + '_fuzz', name + '_fuzz.c', target['sources'],
     c_args: fuzz_flags,
