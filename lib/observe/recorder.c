@@ -70,7 +70,8 @@ ALWAYS_INLINE struct stack *capture_if_needed(enum dump_entry entry, const void 
 void *observe_allocate(struct request request) {
   bool sampled = is_sampled(request.bytes);
   struct stack *stack = capture_if_needed(request.entry, request.caller, sampled);
-  if (recorder.labels && !sampled && request.bytes < MAX_SMALL_BYTES && request.alignment <= GRANULE_BYTES) {
+  if (recorder.labels && !sampled && request.bytes < MAX_SMALL_BYTES && request.alignment <= GRANULE_BYTES &&
+      request.kind == KIND_PLAIN) {
     size_t padded_bytes = request.bytes + sizeof(struct label);
     struct bin *bin = cache_ready_bin(thread_caches.for_take, padded_bytes);
     if (LIKELY(bin)) {

@@ -110,6 +110,13 @@ static void reach_if_ignored(void *survey, struct block block) {
   if (block.ignored) reach(survey, block.start, 0);
 }
 
+/* Such a block is a root, and never a leak. */
+static void search_uncollectable(void *context, struct range block) {
+  struct survey *survey = context;
+  search_block(&survey->search,
+               (struct range){block.start, block.start + read_block(survey, block.start).bytes});
+}
+
 void survey_run(struct survey *survey, const struct frame *own) {
   *survey = (struct survey){.self = SELF_CLOSED, .stack_count = stacks_count(), .parent = FROM_ROOT};
   survey->search =
@@ -121,6 +128,7 @@ void survey_run(struct survey *survey, const struct frame *own) {
     survey->trouble = "the mappings could not be listed: /proc, a descriptor or memory was lacking";
   } else {
     leak_roots_search(&survey->roots, &survey->search);
+    search_list_uncollectable(search_uncollectable, survey);
     drain(survey);
     if (LOAD_RELAXED(&recorder.any_ignored)) survey_visit_leaks(survey, reach_if_ignored, survey);
     drain(survey);
