@@ -2,7 +2,7 @@
 (use-modules (system base compile) (rnrs bytevectors))
 
 (define code
-  (call-with-input-file (%search-load-path "ice-9/format.scm")
+  (call-with-input-file (%search-load-path "ice-9/pretty-print.scm")
     (lambda (port) (read-and-compile port #:to 'bytecode #:warning-level 0))))
 
 (format #t "~a bytes\n" (bytevector-length code))

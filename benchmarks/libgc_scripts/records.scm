@@ -6,7 +6,7 @@
     (vector name (string->symbol (substring name 0 (min 9 (string-length name))))
             (map (lambda (step) (* 1.5 (+ step number))) (iota 6)))))
 
-(do ((number 0 (1+ number))) ((= number 1500000))
+(do ((number 0 (1+ number))) ((= number 600000))
   (hashv-set! table (modulo (* number 7919) 100000) (record number)))
 
 (format #t "~a\n"

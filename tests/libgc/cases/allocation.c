@@ -6,7 +6,6 @@
 #include <gc/gc_mark.h>
 #include <stdint.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 static bool is_filled(const void *block, int byte, size_t bytes) {
@@ -21,7 +20,8 @@ CASE(blocks_are_zeroed_and_know_their_bounds) {
     for (size_t bytes = 0; bytes < 200000; bytes += 1 + bytes / 9) {
       char *block = GC_malloc(bytes);
       REQUIRE((uintptr_t)block % 16 == 0 && is_filled(block, 0, bytes) && GC_size(block) > bytes);
-      REQUIRE(GC_base(block + bytes / 2) == block && GC_base(block + bytes) == block && GC_is_heap_ptr(block));
+      REQUIRE(GC_base(block + bytes / 2) == block && GC_base(block + bytes) == block &&
+              GC_is_heap_ptr(block));
       memset(block, 0x77, bytes);
       if (bytes % 2) GC_free(block);
     }
@@ -48,7 +48,8 @@ CASE(without_interior_pointers_nothing_is_added) {
   GC_set_all_interior_pointers(0);
   GC_INIT();
   GC_register_displacement(3);
-  printf("%zu %zu %d\n", GC_size(GC_malloc(16)), GC_size(GC_malloc_atomic(32)), GC_get_all_interior_pointers());
+  printf("%zu %zu %d\n", GC_size(GC_malloc(16)), GC_size(GC_malloc_atomic(32)),
+         GC_get_all_interior_pointers());
   static char *volatile tagged[MANY];
   void **links = unseen(MANY);
   for (size_t i = 0; i < MANY; i++) {
@@ -123,7 +124,8 @@ CASE(resizing_keeps_the_start_and_clears_the_rest) {
 
 CASE(strings_and_aligned_blocks) {
   GC_INIT();
-  printf("%s %s %s %d\n", GC_strdup("whole"), GC_strndup("shortened", 5), GC_strndup("all", 9), !GC_strdup(NULL));
+  printf("%s %s %s %d\n", GC_strdup("whole"), GC_strndup("shortened", 5), GC_strndup("all", 9),
+         !GC_strdup(NULL));
   for (size_t alignment = 8; alignment <= 4096; alignment *= 2) {
     void *block = NULL;
     REQUIRE(!GC_posix_memalign(&block, alignment, 100) && (uintptr_t)block % alignment == 0);
@@ -142,6 +144,11 @@ CASE(lists_of_fresh_blocks) {
     for (char *block = list; block; block = GC_NEXT(block))
       REQUIRE(GC_base(block + bytes) == block && is_filled(block + 8, 0, bytes - 8));
   }
+}
+
+CASE(inline_allocation) {
+  GC_set_all_interior_pointers(0);
+  GC_INIT();
   static void *free_lists[GC_TINY_FREELISTS];
   void **pair = NULL;
   const size_t count = 100 * (size_t)MANY;
@@ -177,7 +184,7 @@ CASE(running_out_of_memory) {
 
 CASE(registered_roots) {
   GC_INIT();
-  void **area = calloc(MANY, sizeof *area), **links = unseen(MANY);
+  void **area = unseen(MANY), **links = unseen(MANY);
   GC_add_roots(area, area + MANY / 2);
   GC_add_roots(area, area + MANY / 2);
   GC_add_roots(area + MANY / 2, area + MANY);
@@ -190,7 +197,5 @@ CASE(registered_roots) {
   for (size_t i = 0; i < MANY; i++) REQUIRE(links[i] && is_witness(area[i], i));
   GC_remove_roots(area, area + MANY);
   collect();
-  /* With malloc preloaded, the area is a block of the same heap. */
-  REQUIRE(cleared(links, MANY) >= MOST || getenv("LD_PRELOAD"));
-  free(area);
+  REQUIRE(cleared(links, MANY) >= MOST);
 }

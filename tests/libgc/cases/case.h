@@ -1,4 +1,5 @@
-/* Small programs written against libgc's own headers. Each must pass, and print the same, on both libraries. */
+/* Small programs written against libgc's own headers. Each must pass, and print the same, on both libraries.
+ */
 #pragma once
 
 #define GC_THREADS

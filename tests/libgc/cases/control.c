@@ -73,7 +73,8 @@ CASE(statistics_add_up) {
   GC_gcollect_and_unmap();
   GC_word heap = 0, free_bytes = 0, since = 0, total = 0;
   GC_get_heap_usage_safe(&heap, &free_bytes, NULL, &since, &total);
-  REQUIRE(heap - free_bytes >= bytes && heap - free_bytes < 2 * bytes && since < bytes / 8 && total >= allocated);
+  REQUIRE(heap - free_bytes >= bytes && heap - free_bytes < 2 * bytes && since < bytes / 8 &&
+          total >= allocated);
   REQUIRE(GC_get_memory_use() >= bytes && GC_get_obtained_from_os_bytes() >= GC_get_heap_size());
   GC_free(GC_malloc(bytes));
   REQUIRE(GC_get_total_bytes() >= total + bytes);

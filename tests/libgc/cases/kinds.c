@@ -7,9 +7,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* Fills `count` blocks of `words` words with pointers, and requires that just those at `first`, `first + step`
- * and so on, below `end`, keep their blocks alive. */
-static void require_layout(void **(*make)(size_t bytes), size_t words, size_t first, size_t step, size_t end) {
+/* Fills `count` blocks of `words` words with pointers, and requires that just those at `first`, `first +
+ * step` and so on, below `end`, keep their blocks alive. */
+static void require_layout(void **(*make)(size_t bytes), size_t words, size_t first, size_t step,
+                           size_t end) {
   size_t count = MANY / words + 1, dead = 0, expected = 0;
   void ***blocks = GC_malloc(count * sizeof *blocks), **links = unseen(count * words);
   for (size_t i = 0; i < count * words; i++) {
@@ -80,8 +81,8 @@ CASE(kinds_with_lengths_and_bitmaps) {
 
   size_t bytes = 0;
   REQUIRE(GC_get_kind_and_size(GC_realloc(make_of_kind(40), 400), &bytes) == kind && bytes >= 400);
-  printf("%d %d %d %d\n", GC_get_kind_and_size(GC_malloc_atomic(1), NULL), GC_get_kind_and_size(GC_malloc(1), NULL),
-         GC_get_kind_and_size(GC_malloc_uncollectable(1), NULL),
+  printf("%d %d %d %d\n", GC_get_kind_and_size(GC_malloc_atomic(1), NULL),
+         GC_get_kind_and_size(GC_malloc(1), NULL), GC_get_kind_and_size(GC_malloc_uncollectable(1), NULL),
          GC_get_kind_and_size(GC_malloc_atomic_uncollectable(1), NULL));
 }
 
@@ -135,7 +136,8 @@ static NOINLINE struct node *make_chain(size_t count) {
 
 static void check_chain(void *first, void *count) {
   size_t number = 0;
-  for (struct node *node = first; node; node = node->outside[0]) REQUIRE(is_witness(node->outside[1], number++));
+  for (struct node *node = first; node; node = node->outside[0])
+    REQUIRE(is_witness(node->outside[1], number++));
   REQUIRE(number == (size_t)count);
 }
 
@@ -147,8 +149,8 @@ CASE(mark_procedures) {
   struct node *kept = make_chain(count);
   /* What waits for its finalizer is traced too. */
   for (size_t i = 0; i < MANY; i++)
-    (i % 2 ? GC_register_finalizer : GC_register_finalizer_no_order)(make_chain(3), check_chain, (void *)3, NULL,
-                                                                     NULL);
+    (i % 2 ? GC_register_finalizer : GC_register_finalizer_no_order)(make_chain(3), check_chain, (void *)3,
+                                                                     NULL, NULL);
   collect_and_reuse();
   collect_and_reuse();
   check_chain(kept, (void *)count);

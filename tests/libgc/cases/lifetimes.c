@@ -62,8 +62,8 @@ CASE(pointers_to_itself) {
   for (size_t i = 0; i < 2 * (size_t)MANY; i++) {
     void **block = GC_malloc(24);
     *block = block + 1;
-    (i % 2 ? GC_register_finalizer : GC_register_finalizer_ignore_self)(block, count_call, i % 2 ? &tails : &heads,
-                                                                        NULL, NULL);
+    (i % 2 ? GC_register_finalizer : GC_register_finalizer_ignore_self)(block, count_call,
+                                                                        i % 2 ? &tails : &heads, NULL, NULL);
   }
   collect();
   REQUIRE(heads >= MOST && tails == 0);
