@@ -151,14 +151,22 @@ static int parse_choice(enum flag flag, const char *value, const char *const *na
   return choice;
 }
 
+/* A comma after a backslash is part of a name or a value. */
 static void add_allocators(struct bench_settings *settings, const char *value) {
-  size_t before = settings->allocators.count;
-  for (const char *at = value; *at; at += *at == ',') {
-    size_t length = strcspn(at, ",");
-    struct value item = value_trim((struct value){at, length});
+  size_t before = settings->allocators.count, length = 0;
+  char *letters = ARRAY_NEW(char, strlen(value));
+  for (const char *at = value;; at++) {
+    if (*at && *at != ',') {
+      at += at[0] == '\\' && at[1] == ',';
+      letters[length++] = *at;
+      continue;
+    }
+    struct value item = value_trim((struct value){letters, length});
     if (item.length) ARRAY_ADD(settings->allocators, (char *)array_copy(item.start, item.length));
-    at += length;
+    length = 0;
+    if (!*at) break;
   }
+  free(letters);
   if (settings->allocators.count == before) refuse(FLAG_ALLOCATORS, value);
 }
 
