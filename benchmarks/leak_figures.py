@@ -8,6 +8,8 @@ import sys
 import harness
 import memcheck
 
+CAPTION = "For docs/leaks.md. Each figure is bytes in blocks. The columns that say \"lost\" are valgrind's."
+
 # Run among the workloads' files.
 COMMANDS = (
     """jq -n 'reduce range(1000) as $i (0; . + ($i | ltrimstr("a")))'""",
@@ -38,9 +40,10 @@ def _row(command: str) -> list[str]:
     theirs.result.succeeded()
     ours.result.succeeded().require(ours.result.stdout == theirs.result.stdout, "the output differs")
     amounts = (theirs.direct, ours.direct, theirs.indirect, ours.indirect, theirs.possible)
-    return ["`" + command.replace("|", "\\|") + "`", *map(str, amounts)]
+    return [f"`{command}`", *map(str, amounts)]
 
 
-def rows() -> list[list[str]]:
-    heading = ["Bytes in blocks", "Definitely lost", "Direct", "Indirectly lost", "Indirect", "Possibly lost"]
+def rows(_: int) -> list[list[str]]:
+    """The counts are the same in every run."""
+    heading = ["Command", "Definitely lost", "Direct", "Indirectly lost", "Indirect", "Possibly lost"]
     return [heading, *map(_row, COMMANDS)]

@@ -1,0 +1,114 @@
+"""Whole programs under several allocators: those that free, those that never do, one that leaks, and a server."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Iterator
+
+import harness
+import picture
+from measuring import PROGRAMS, Allocator, Entry, go_program, measure, parse_allocator
+from tables import Request, Table, geometric_means, three_digits, workload_rows
+
+FIGURES = ("wall_seconds", "cpu_seconds", "peak_rss_bytes")
+SHOWN_FIGURES = {
+    "wall_seconds": ("time", "s"),
+    "cpu_seconds": ("CPU time", "s"),
+    "peak_rss_mib": ("peak RSS", "MiB"),
+    "worst_stall_ms": ("worst stall", "ms"),
+}
+COLLECTOR_TITLES = {"gleaner-ignore-free": "gleaner", "boehm": "Boehm", "go": "Go"}
+
+
+def _quantity(entry: Entry, figure: str) -> str:
+    return f"{three_digits(entry.median(figure))} {SHOWN_FIGURES[figure][1]}"
+
+
+def _allocators(request: Request, usual: str) -> list[Allocator]:
+    names = usual.split(",")
+    return request.with_baseline_first(request.allocators or list(map(parse_allocator, names)), names[0])
+
+
+def workloads(request: Request) -> Iterator[Table]:
+    allocators = _allocators(request, "jemalloc,gleaner")
+    assert len(allocators) > 1, "--allocators must name at least two"
+    results = {name: [Entry(each, harness.workloads()[name]) for each in allocators] for name in request.parts}
+    for name, entries in results.items():
+        measure(name, entries, request.runs, harness.WORKLOADS)
+    for index, allocator in enumerate(allocators[1:], 1):
+        ratios = {name: [entries[index].ratio(figure) for figure in FIGURES] for name, entries in results.items()}
+        times = {name: entries[index].ratio_with_interval("wall_seconds") for name, entries in results.items()}
+        time, _, memory = geometric_means(ratios)
+        headline = f"{time:.2f} × the time and {memory:.2f} × the peak RSS"
+        yield Table(
+            f"{allocator.name}, as ratios to {allocators[0].name}, with the interval of the time in brackets.",
+            workload_rows(["Time", "CPU time", "Peak RSS"], ratios, times),
+            [[f"{len(results)} real programs that free", headline, allocators[0].name]] * (allocator.name == "gleaner"),
+        )
+
+
+def parse_collector(name: str) -> Allocator:
+    return Allocator(name) if name in ("boehm", "go") else parse_allocator(name)
+
+
+def _collector_entry(benchmark: str, collector: Allocator) -> Entry:
+    """A plain allocator gets the variant of the program that frees."""
+    if collector.name == "boehm":
+        return Entry(collector, [PROGRAMS / f"{benchmark}_boehm"], uses_malloc=False)
+    if collector.name == "go":
+        source = Path(__file__).parent / "collectors" / f"{benchmark}.go"
+        return Entry(collector, [go_program(source)], uses_malloc=False)
+    collects = collector.library is not None and "gleaner" in collector.library.name
+    return Entry(collector, [PROGRAMS / f"{benchmark}_{'malloc' if collects else 'free'}"])
+
+
+def _collector_headline(benchmark: str, ours: Entry, boehm: Entry) -> list[str]:
+    time = f"{ours.median('wall_seconds') / boehm.median('wall_seconds'):.2f} × the time"
+    if benchmark == "trees":
+        return ["Short-lived trees, never freed", time, "Boehm's collector"]
+    stall = f"A worst stall of {_quantity(ours, 'worst_stall_ms')}, in {time}"
+    return ["A cache of 512 MiB, never freed", stall, f"Boehm's {_quantity(boehm, 'worst_stall_ms')}"]
+
+
+def collectors(request: Request) -> Iterator[Table]:
+    chosen = request.with_baseline_first(request.collectors or list(map(parse_collector, COLLECTOR_TITLES)), "")
+    rows, headlines = [["Figure", *(COLLECTOR_TITLES.get(each.name, each.name) for each in chosen)]], []
+    for name in request.parts:
+        entries = {collector.name: _collector_entry(name, collector) for collector in chosen}
+        stall = {"worst_stall_ms": "^worst stall: ([0-9.]+) ms$"} if name == "cache" else {}
+        measure(name, list(entries.values()), request.runs, figures=stall)
+        for figure in ("wall_seconds", "cpu_seconds", "peak_rss_mib", *stall):
+            cells = (_quantity(entries[collector.name], figure) for collector in chosen)
+            rows.append([f"{name.capitalize()}: {SHOWN_FIGURES[figure][0]}", *cells])
+        if {"gleaner-ignore-free", "boehm"} <= entries.keys():
+            headlines.append(_collector_headline(name, entries["gleaner-ignore-free"], entries["boehm"]))
+    yield Table("Medians. gleaner is in the mode `ignore-free`.", rows, headlines)
+
+
+def leaking_jq(request: Request) -> Iterator[Table]:
+    entries = [Entry(parse_allocator(name), harness.LEAKING_JQ) for name in ("glibc", "gleaner")]
+    measure("leaking-jq", entries, request.runs)
+    assert entries[1].median("cycles") > 0, "gleaner collected nothing"
+    request.picture.write_text(picture.draw(*(entry.result["rss_over_time"] for entry in entries)))
+    print(f"drew {request.picture}", file=sys.stderr)
+    figures = ("wall_seconds", "peak_rss_mib")
+    rows = [[entry.allocator.name, *(_quantity(entry, figure) for figure in figures)] for entry in entries]
+    headline = ["The leaking jq", f"A peak RSS of {rows[1][2]}", f"glibc's {rows[0][2]}"]
+    yield Table("Medians.", [["The leaking jq", "Time", "Peak RSS"], *rows], [headline])
+
+
+def redis(request: Request) -> Iterator[Table]:
+    port = str(harness.free_port())
+    client = f"redis-benchmark -h 127.0.0.1 -p {port} -q -n 200000 -r 100000 -d 200 -P 32 -t set,lpush,lpop"
+    server = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""]
+    entries = [Entry(each, server) for each in _allocators(request, "glibc,jemalloc,mimalloc,tcmalloc,gleaner")]
+    with tempfile.TemporaryDirectory(prefix="gleaner-bench-") as folder:
+        measure("redis", entries, request.runs, Path(folder), flags=["--port", port, "--client", client])
+    rows = [["Allocator", "Client's time", f"Ratio to {entries[0].allocator.name}", "Server's CPU time", "Peak RSS"]]
+    for entry in entries:
+        time, cpu, memory = (_quantity(entry, figure) for figure in ("wall_seconds", "cpu_seconds", "peak_rss_mib"))
+        ratio = "" if entry is entries[0] else entry.ratio_with_interval("wall_seconds")
+        rows.append([entry.allocator.name, time, ratio, cpu, memory])
+    yield Table(f"Medians, with `{client.replace(port, 'PORT', 1)}` against redis-server.", rows)

@@ -1,0 +1,104 @@
+"""The programs of micro/, which Google Benchmark times."""
+
+from __future__ import annotations
+
+import json
+import random
+import re
+import statistics
+import sys
+from typing import Any, Callable, Iterator, Mapping, Sequence
+
+from measuring import PROGRAMS, Entry, measure, parse_allocator, run_bounded
+from tables import Request, Table, three_digits
+
+Figures = dict[str, float]  # by case: nanoseconds for an item, or GiB/s
+
+NANOSECONDS = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9}
+HEAP_SHAPES = {
+    "dense": "Dense: a tree of 16-byte nodes in order of allocation",
+    "chains": "Chains of 64-byte cells, reached in random order",
+    "scattered": "Scattered: a tree of 64-byte nodes in random order",
+    "no_pointers": "Random bytes in blocks of 4 KiB",
+}
+KERNELS = {"avx512": "AVX-512", "avx2": "AVX2", "scalar": "Plain C"}
+
+
+def names(kind: str) -> list[str]:
+    return sorted(path.name.removeprefix(f"{kind}_") for path in PROGRAMS.glob(f"{kind}_*") if path.is_file())
+
+
+def _figure(case: Mapping[str, Any]) -> float:
+    if "bytes_per_second" in case:
+        return float(case["bytes_per_second"] / (1 << 30))
+    if "items_per_second" in case:
+        return float(1e9 / case["items_per_second"])
+    return float(case["real_time"] * NANOSECONDS[case["time_unit"]])
+
+
+def _run_once(program: str, request: Request, environment: Mapping[str, str], seconds: float) -> Figures:
+    flags = [f"--benchmark_filter={request.filter}", f"--benchmark_min_time={seconds}", "--benchmark_format=json"]
+    result = run_bounded([PROGRAMS / program, *flags], None, environment)
+    result.require(result.stdout, "no case matches the filter")
+    figures = {}
+    for case in json.loads(result.stdout)["benchmarks"]:
+        if error := case.get("error_message"):
+            result.require("processor lacks" in error, f"{case['name']}: {error}")
+        else:
+            figures[re.sub(r"/(real_time|manual_time|iterations:\d+)", "", case["name"])] = _figure(case)
+    return figures
+
+
+def _medians(runs: Sequence[Figures]) -> Figures:
+    return {case: statistics.median(run[case] for run in runs) for case in runs[0]}
+
+
+def preloaded(request: Request) -> Iterator[Table]:
+    usual = [parse_allocator(name) for name in ("glibc", "jemalloc", "mimalloc", "gleaner")]
+    allocators = request.with_baseline_first(request.allocators or usual, "glibc")
+    for name in request.parts:
+        # Listing the cases is enough to prove that each allocator serves the program.
+        listing = [str(PROGRAMS / f"preloaded_{name}"), "--benchmark_list_tests"]
+        measure(name, [Entry(allocator, listing) for allocator in allocators], 1)
+        runs: list[list[Figures]] = [[] for _ in allocators]
+        for _ in range(request.runs):
+            for index in random.sample(range(len(allocators)), len(allocators)):
+                runs[index].append(_run_once(f"preloaded_{name}", request, allocators[index].environment(), 0.03))
+        columns = list(map(_medians, runs))
+        rows = [[f"`{case}`", *(three_digits(column[case]) for column in columns)] for case in columns[0]]
+        yield Table(f"`{name}`: nanoseconds an item.", [["Case", *(each.name for each in allocators)], *rows])
+
+
+def _mark_rate(figures: Figures) -> Table:
+    def cell(shape: str, kernel: str) -> str:
+        rates = [figures.get(f"mark/{shape}/{kernel}/{pointers}") for pointers in ("any", "aligned")]
+        return "{} ({})".format(*(three_digits(rate) if rate else "none" for rate in rates))
+
+    rows = [[title, *(cell(shape, kernel) for kernel in KERNELS)] for shape, title in HEAP_SHAPES.items()]
+    caption = "`mark_rate`: one thread on 64 MiB, in GiB/s, with `POINTERS=any` and, in brackets, `aligned`."
+    return Table(caption, [["Heap", *KERNELS.values()], *rows])
+
+
+def _stop_threads(figures: Figures) -> Table:
+    counts = [case.rpartition("/")[2] for case in figures if case.startswith("stop/asleep/")]
+    ways = ("asleep", "signalled")
+    rows = [[count, *(f"{figures[f'stop/{way}/{count}'] / 1e3:,.0f} µs" for way in ways)] for count in counts]
+    caption = (
+        f"`stop_threads`, for docs/threads.md. A lone thread stops in {figures['stop_alone'] / 1e3:.0f} µs. "
+        f"Falling asleep and waking add {figures['fall_asleep_and_wake']:.0f} ns to a wrapped call."
+    )
+    return Table(caption, [["Threads blocked in `read`", "Left asleep", "Signalled"], *rows])
+
+
+LAYOUTS: dict[str, Callable[[Figures], Table]] = {"mark_rate": _mark_rate, "stop_threads": _stop_threads}
+
+
+def linked(request: Request) -> Iterator[Table]:
+    for name in request.parts:
+        print(f"measuring {name}", file=sys.stderr)
+        figures = _medians([_run_once(f"linked_{name}", request, {}, 0.1) for _ in range(request.runs)])
+        if name in LAYOUTS and request.filter == ".":
+            yield LAYOUTS[name](figures)
+        else:
+            rows = [[f"`{case}`", three_digits(figure)] for case, figure in figures.items()]
+            yield Table(f"`{name}`: nanoseconds an item, or GiB/s if it counts bytes.", [["Case", "Median"], *rows])
