@@ -18,4 +18,4 @@ core_sources += files(
 copy_source = files('copy.c')
 
 # Only for the libraries that the host links.
-linked_sources = files('binding.c', 'entries_x86_64.c', 'linked.c') + copy_source
+linked_sources = files('barrier_flag.c', 'binding.c', 'entries_x86_64.c', 'linked.c') + copy_source

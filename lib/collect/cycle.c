@@ -2,6 +2,7 @@
 #include "collect/cycle.h"
 
 #include "collect/assist.h"
+#include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
@@ -94,7 +95,8 @@ static enum sweep_policy choose_policy(void) {
   return wary ? SWEEP_PROBATION : SWEEP_RECLAIM;
 }
 
-static void measure(struct cycle_record *record, size_t root_bytes) {
+static void measure(struct marking *marking) {
+  struct cycle_record *record = &marking->record;
   struct mark_tally tally = queue_tally();
   record->end_ns = os_now_ns();
   record->end_bytes = collector_live_bytes();
@@ -104,9 +106,10 @@ static void measure(struct cycle_record *record, size_t root_bytes) {
   double all_cpus_ns = (double)max_size(record->end_ns - record->start_ns, 1) * record->cpus;
   double idle_share = (double)record->worker_cpu_ns / all_cpus_ns - PACER_WORKER_SHARE;
   struct pacer_outcome *outcome = &record->outcome;
-  /* Blocks that were marked and then freed are not live. */
-  outcome->marked_bytes = min_size(tally.marked_bytes, heap_used_bytes());
-  outcome->root_bytes = root_bytes;
+  /* Blocks that were allocated black count as marked. Those that were marked and then freed do not. */
+  size_t black_bytes = saturating_sub(record->end_bytes, marking->snapshot_bytes);
+  outcome->marked_bytes = min_size(tally.marked_bytes + black_bytes, heap_used_bytes());
+  outcome->root_bytes = marking->root_bytes;
   /* The heap never gives address space back. Probation takes as much again, and the host needs the rest. */
   size_t limit_bytes = os_address_limit_bytes();
   size_t ceiling_bytes = limit_bytes == SIZE_MAX ? SIZE_MAX : limit_bytes / 4;
@@ -124,7 +127,7 @@ static void measure(struct cycle_record *record, size_t root_bytes) {
 static void conclude(struct marking *marking) {
   struct cycle_record *record = &marking->record;
   state.failures_in_a_row = 0;
-  measure(record, marking->root_bytes);
+  measure(marking);
   bool sound = !collector.options.verify || marking_verify(marking);
   heap_end_marking(sound ? choose_policy() : SWEEP_KEEP);
   pacer_end_cycle(&collector.pacer, record->outcome);
@@ -163,6 +166,7 @@ enum cycle_result cycle_run(struct cycle_request request) {
   uint64_t cpu_ns = os_thread_cpu_ns() + crew_helper_cpu_ns();
   begin(marking, request);
   enum cycle_result result = marking_run(marking);
+  barrier_end();
   if (result == CYCLE_COMPLETED) conclude(marking);
   /* A host thread's descriptors must be gone before other threads can open any. */
   self_close(&marking->self);
@@ -185,6 +189,7 @@ enum cycle_result cycle_run(struct cycle_request request) {
 
 void cycle_after_fork_in_child(void) {
   STORE_RELAXED(&cycle_cancelled, false);
+  barrier_after_fork_in_child();
   if (!state.running) return;
   state.running = false;
   /* The worker may have been in the middle of growing a list, so their memory is given up too. */

@@ -7,6 +7,7 @@
 struct embedder {
   /* Every cycle marks in one stop and is run by a thread of the host's, though workers may help to mark. */
   _Atomic bool one_stop;
+  _Atomic bool has_no_barrier; /* its callers store without one */
   /* On the host thread that starts a cycle, with the schedule's lock held. */
   void (*starting)(void);
   /* These three may run on a worker. The first two bracket each stop, outside the heap's locks. If the first

@@ -1,32 +1,19 @@
-/* The marking of one cycle.
- *
- * With a tracker: arm, scan the roots and drain; then in rounds collect and re-arm what was written, scan it
- * again and drain; then stop the world and do the same once more. If that overruns, resume and go round
- * again.
- *
- * BLACK-OR-DIRTY: whatever a black block or a watched root holds now was either seen when it was last
- * scanned, or lies on a page that the next collection reports. Arming comes before scanning, and never during
- * (GATE). LAST-STOP: with the world stopped, dirty pages, all other roots and the registers are scanned, and
- * marking drains. By BLACK-OR-DIRTY nothing black then points to a white block. CYCLE-ENDS: rounds are
- * counted, each try at the last stop may take longer, and the last has no limit. */
+/* The steps that both ways of marking share, and the verifier's second mark. */
 #include "collect/marking.h"
 
+#include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
 #include "collect/limit.h"
-#include "collect/observer.h"
-#include "collect/pause.h"
+#include "mark/direct.h"
 #include "mark/mark.h"
 #include "mark/verify.h"
 #include "os/clock.h"
 #include "os/doubt.h"
 #include "os/log.h"
-#include "os/memory.h"
 
 #include <errno.h>
-
-enum { MOST_ROUNDS = 8, MOST_LIMITED_STOPS = 4 };
 
 static void add_job(void *marking, struct job job) {
   mark_add_job(((struct marking *)marking)->request.marker, job);
@@ -36,33 +23,32 @@ static void add_words(void *marking, struct range words) {
   mark_words(((struct marking *)marking)->request.marker, words);
 }
 
-static void add_dirty(void *marking, struct range pages) {
-  if (((struct marking *)marking)->has_black)
-    add_job(marking, (struct job){.range = pages, .kind = JOB_HEAP});
+struct root_sink marking_sink(struct marking *marking) {
+  return (struct root_sink){marking, add_job, add_words};
 }
 
-static bool must_give_up(void) {
+bool marking_must_give_up(void) {
   return LOAD_RELAXED(&cycle_cancelled) || queue_is_spoilt() || doubt_reason();
 }
 
-static enum cycle_result read_mappings(struct marking *marking) {
+enum cycle_result marking_read_mappings(struct marking *marking) {
   const struct tracker *tracker = LOAD_RELAXED(&dirty_tracker);
   long error = root_list_read(&marking->roots.mappings, tracker && tracker->will_write);
-  if (!error) return must_give_up() ? CYCLE_GIVEN_UP : CYCLE_COMPLETED;
+  if (!error) return marking_must_give_up() ? CYCLE_GIVEN_UP : CYCLE_COMPLETED;
   if (error == -EMFILE && !os_on_worker()) return CYCLE_NEEDS_WORKER;
   if (error != -ENOMEM && error != -ENFILE)
     doubt_force("/proc/self/maps cannot be read, so this process's pointers cannot be found");
   return CYCLE_GIVEN_UP;
 }
 
-/* False if time ran out, or the cycle must be given up. */
-static bool drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
+bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
   bool finished = false;
   marking->has_black = true;
   crew_set_hurry(stopped);
   queue_open();
   for (unsigned round = 0; !(finished = mark_is_finished(stopped));) {
-    if (must_give_up() || os_now_ns() >= deadline_ns) break;
+    if (LOAD_RELAXED(&barrier_on)) direct_adopt(marking->request.marker);
+    if (marking_must_give_up() || os_now_ns() >= deadline_ns) break;
     if (!stopped) limit_serve(UINT64_MAX);
     if (mark_awkward_job(marking->request.marker, &marking->self, stopped) ||
         crew_mark(0, marking->request.marker, deadline_ns))
@@ -71,170 +57,24 @@ static bool drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
       os_back_off(&round);
   }
   queue_close();
-  return finished && !must_give_up();
+  return finished && !marking_must_give_up();
 }
 
-static void queue_dirty_heap(struct marking *marking, bool arm) {
-  const struct tracker **tracker = &marking->request.tracker;
-  if (!dirty_collect(*tracker, arm, add_dirty, marking)) *tracker = NULL;
-}
-
-static size_t queue_mappings(struct marking *marking, enum root_pass pass) {
-  struct root_sink sink = {marking, add_job, add_words};
+size_t marking_queue_mappings(struct marking *marking, enum root_pass pass) {
+  struct root_sink sink = marking_sink(marking);
   size_t bytes = root_scan_mappings(&marking->roots, &marking->self, marking->request.tracker, pass, &sink);
   if (!self_end_pass(&marking->self) && pass == ROOTS_STOPPED) queue_spoil();
   return bytes;
 }
 
-/* Queues what may have changed since it was scanned. Returns the bytes of the roots among it. */
-static size_t queue_changes(struct marking *marking, enum root_pass pass) {
-  if (marking->has_black) queue_dirty_heap(marking, pass != ROOTS_STOPPED);
-  size_t root_bytes = queue_mappings(marking, pass);
-  const struct tracker *tracker = marking->request.tracker;
-  if (!tracker || !tracker->is_intact || tracker->is_intact()) return root_bytes;
-  marking->request.tracker = NULL;
-  queue_dirty_heap(marking, false);
-  return queue_mappings(marking, pass);
-}
-
-/* On CYCLE_COMPLETED the world stays stopped. */
-static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_ns) {
-  enum stop_result stop = pause_begin(&marking->record, !marking->request.may_pass);
-  if (stop != STOP_MADE) return stop == STOP_NEEDS_DESCRIPTOR ? CYCLE_NEEDS_WORKER : CYCLE_GIVEN_UP;
-  uint64_t start_ns = os_now_ns();
-  enum cycle_result result = read_mappings(marking);
-  if (result == CYCLE_COMPLETED) {
-    marking->root_bytes = max_size(marking->root_bytes, queue_changes(marking, ROOTS_STOPPED));
-    root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers,
-                      &(struct root_sink){marking, add_job, add_words});
-    if (!drain(marking, true, start_ns + budget_ns))
-      result = must_give_up() ? CYCLE_GIVEN_UP : CYCLE_NEEDS_WORKER;
-  }
-  if (result == CYCLE_COMPLETED) {
-    marking->one_stop_ns += os_now_ns() - start_ns;
-  } else {
-    self_close(&marking->self);
-    pause_end(&marking->record);
-  }
-  return result;
-}
-
-static bool watch_roots(struct marking *marking) {
-  const struct tracker *tracker = marking->request.tracker;
-  if (!tracker->watch_root || !root_scan_choose(&marking->roots, &marking->self, tracker)) return true;
-  if (tracker->arm_all) {
-    root_scan_watch(&marking->roots, tracker);
-    return true;
-  }
-  if (pause_begin(&marking->record, true) != STOP_MADE) return false;
-  bool read = read_mappings(marking) == CYCLE_COMPLETED;
-  if (read) root_scan_watch(&marking->roots, marking->request.tracker);
-  pause_end(&marking->record);
-  marking->record.first_stop_ns = marking->record.last_stop_ns;
-  return read;
-}
-
-static void arm_first(struct marking *marking) {
-  const struct tracker *tracker = marking->request.tracker;
-  dirty_begin(tracker);
-  if (!tracker->arm_all) {
-    queue_dirty_heap(marking, true);
-    return;
-  }
-  /* A mapping that grows counts as written all over, so the heap grows first, if address space is free. */
-  size_t growth_bytes = saturating_sub(pacer_hard_goal_bytes(&collector.plan), marking->record.start_bytes);
-  if (os_address_limit_bytes() == SIZE_MAX)
-    page_heap_reserve(&heap.pages,
-                      min_size(growth_bytes, marking->record.start_bytes) + 2 * OS_HUGE_PAGE_BYTES);
-  if (tracker->arm_all() == ARMING_FAILED) marking->request.tracker = NULL;
-}
-
-static bool first_round(struct marking *marking) {
-  uint64_t start_ns = activity_begin();
-  marking->roots.watched.count = 0;
-  if (read_mappings(marking) != CYCLE_COMPLETED || !watch_roots(marking)) return false;
-  arm_first(marking);
-  activity_end(ACTIVITY_ARM, start_ns);
-  start_ns = activity_begin();
-  marking->root_bytes = queue_mappings(marking, ROOTS_FIRST);
-  marking->record.rounds++;
-  uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
-  bool drained = drain(marking, false, NO_TIME_LIMIT);
-  marking->one_stop_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns) - cpu_ns;
-  activity_end(ACTIVITY_ROUND, start_ns);
-  return drained;
-}
-
-/* For a tracker that arms all at once, and would lose what is written between collecting and that. */
-static bool rearm_in_stop(struct marking *marking) {
-  if (pause_begin(&marking->record, true) != STOP_MADE) return false;
-  bool read = read_mappings(marking) == CYCLE_COMPLETED;
-  enum arming arming = ARMING_CLEAN;
-  if (read) {
-    marking->request.tracker->before_rearming();
-    queue_changes(marking, ROOTS_AGAIN);
-    if (marking->request.tracker) arming = marking->request.tracker->arm_all();
-  }
-  pause_end(&marking->record);
-  if (arming == ARMING_FAILED) marking->request.tracker = NULL;
-  if (arming == ARMING_MAY_HAVE_LOST) {
-    dirty_collect(NULL, false, add_dirty, marking);
-    queue_mappings(marking, ROOTS_FIRST);
-  }
-  return read;
-}
-
-static bool queue_round(struct marking *marking, unsigned round) {
-  /* Without arming, a round shows what the last stop would cost, and needs no stop of its own. */
-  if (marking->request.tracker->arm_all && round) return rearm_in_stop(marking);
-  if (read_mappings(marking) != CYCLE_COMPLETED) return false;
-  queue_changes(marking, ROOTS_AGAIN);
-  return true;
-}
-
-/* Goes round until a round would fit in a stop, or rounds no longer get shorter. */
-static bool catch_up(struct marking *marking, uint64_t budget_ns) {
-  uint64_t previous_ns = NO_TIME_LIMIT;
-  for (unsigned round = 0; round < MOST_ROUNDS && marking->request.tracker; round++) {
-    uint64_t start_ns = os_now_ns();
-    bool arms_in_stops = marking->request.tracker->arm_all;
-    if (!queue_round(marking, round)) return false;
-    uint64_t collect_ns = os_now_ns() - start_ns;
-    marking->record.rounds++;
-    if (!drain(marking, false, NO_TIME_LIMIT)) return false;
-    if (collector.observes_time) activity_end(ACTIVITY_ROUND, start_ns);
-    uint64_t round_ns = os_now_ns() - start_ns;
-    if (round_ns <= budget_ns || round_ns > previous_ns - previous_ns / 8) break;
-    /* Such a stop costs about twice the collecting, and the last has that to do once more. */
-    if (arms_in_stops && round_ns <= 3 * collect_ns) break;
-    if (!arms_in_stops || round) previous_ns = round_ns;
-  }
-  return true;
-}
-
-static enum cycle_result mark_concurrently(struct marking *marking) {
-  if (!first_round(marking)) return CYCLE_GIVEN_UP;
-  uint64_t budget_ns = max_size(marking->stop_budget_ns, collector.options.pause_goal_ns);
-  for (unsigned tries = 0;; tries++, budget_ns = min_size(2 * budget_ns, NO_TIME_LIMIT)) {
-    if (!catch_up(marking, budget_ns)) return CYCLE_GIVEN_UP;
-    bool limited = tries < MOST_LIMITED_STOPS && marking->request.tracker;
-    uint64_t before_ns = marking->one_stop_ns;
-    enum cycle_result result = try_last_stop(marking, limited ? budget_ns : NO_TIME_LIMIT);
-    /* Where the roots alone take longer than the goal, short tries would only add pauses. */
-    uint64_t stop_ns = marking->one_stop_ns - before_ns;
-    if (result == CYCLE_COMPLETED) marking->stop_budget_ns = min_size(stop_ns + stop_ns / 4, 2 * budget_ns);
-    if (result != CYCLE_NEEDS_WORKER) return result;
-    crew_press();
-  }
-}
-
 enum cycle_result marking_run(struct marking *marking) {
   marking->has_black = false;
   marking->root_bytes = 0;
+  marking->snapshot_bytes = SIZE_MAX;
   marking->one_stop_ns = 0;
   queue_reset();
-  if (marking->request.tracker) return mark_concurrently(marking);
-  return try_last_stop(marking, marking->request.time_limit_ns);
+  return marking->request.tracker == &tracker_barrier ? marking_by_barrier(marking)
+                                                      : marking_by_pages(marking);
 }
 
 static void verify_job(void *verifier, struct job job) {
@@ -255,8 +95,15 @@ bool marking_verify(struct marking *marking) {
   if (!verifier.incomplete) ADD_RELAXED(&collector.counters.verified_cycles, 1);
   if (!verifier.missed_blocks) return true;
   ADD_RELAXED(&collector.counters.verify_failures, 1);
-  log_message("GLEANER_VERIFY: marking missed %zu blocks, the first at %p, to which %p points.",
-              verifier.missed_blocks, (void *)verifier.first_missed, (void *)verifier.first_holder);
+  if (marking->request.tracker == &tracker_barrier)
+    log_message(
+        "GLEANER_VERIFY: a store skipped the barrier and hid the block %p, to which the slot %p points. "
+        "Look for a plain write to that slot, or over an earlier pointer to that block. %zu blocks were "
+        "missed in all.",
+        (void *)verifier.first_missed, (void *)verifier.first_holder, verifier.missed_blocks);
+  else
+    log_message("GLEANER_VERIFY: marking missed %zu blocks, the first at %p, to which %p points.",
+                verifier.missed_blocks, (void *)verifier.first_missed, (void *)verifier.first_holder);
   doubt_force("a second mark found live blocks that the first had missed");
   return false;
 }

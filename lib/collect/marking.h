@@ -11,6 +11,7 @@ struct marking {
   struct self self;
   bool has_black;          /* some of the heap may have been scanned */
   size_t root_bytes;       /* of all roots */
+  size_t snapshot_bytes;   /* live when new blocks became black; SIZE_MAX if they are white */
   uint64_t one_stop_ns;    /* what marking in one stop took, or would have */
   uint64_t stop_budget_ns; /* kept from cycle to cycle: what the first try at the last stop may take */
 };
@@ -20,3 +21,19 @@ enum cycle_result marking_run(struct marking *marking);
 
 /* With the world still stopped. False if the verifier found a block that marking missed. */
 bool marking_verify(struct marking *marking);
+
+/* The two ways, in rounds.c and snapshot.c. Each tries its last stop so often with a limit on its time. */
+enum { MOST_LIMITED_STOPS = 4 };
+enum cycle_result marking_by_pages(struct marking *marking);
+enum cycle_result marking_by_barrier(struct marking *marking);
+
+/* The steps that they share. */
+
+bool marking_must_give_up(void);
+enum cycle_result marking_read_mappings(struct marking *marking);
+/* Turns roots into jobs. */
+struct root_sink marking_sink(struct marking *marking);
+/* Returns their bytes. */
+size_t marking_queue_mappings(struct marking *marking, enum root_pass pass);
+/* Marks until nothing is grey. False if time ran out, or the cycle must be given up. */
+bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns);

@@ -7,6 +7,7 @@
  *   waiting. It only ever tries the lock, so a host thread may hold it while it waits for the worker. */
 #include "collect/schedule.h"
 
+#include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/embedder.h"
@@ -63,7 +64,13 @@ static void end_cycle(void) {
 
 static const struct tracker *open_tracker(void) {
   static _Atomic bool reported;
+  if (barrier_is_chosen()) return &tracker_barrier;
   enum tracker_choice choice = collector.options.tracker;
+  if (choice == TRACKER_BARRIER) {
+    if (!atomic_exchange(&reported, true))
+      log_message("GLEANER_TRACKER=barrier cannot be used: %s. Using auto.", barrier_obstacle());
+    choice = TRACKER_AUTO;
+  }
   if (!LOAD_RELAXED(&schedule.tracker)) STORE_RELEASE(&schedule.tracker, tracker_open(choice));
   const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
   if (!tracker && choice != TRACKER_AUTO && choice != TRACKER_NONE && !atomic_exchange(&reported, true))

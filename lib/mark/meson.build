@@ -1,4 +1,5 @@
 core_sources += files(
+  'direct.c',
   'jobs.c',
   'mark.c',
   'marker.c',

@@ -49,6 +49,8 @@ struct tracker {
 };
 
 extern const struct tracker tracker_userfaultfd, tracker_soft_dirty, tracker_mprotect;
+/* Only a name: the host reports its own writes (collect/barrier.c), and there is nothing to open or arm. */
+extern const struct tracker tracker_barrier;
 
 /* Opens the chosen tracker, or for TRACKER_AUTO the first that works. NULL means marking in one stop. */
 const struct tracker *tracker_open(enum tracker_choice choice);
