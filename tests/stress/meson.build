@@ -30,8 +30,22 @@ stress_cases += {
   'blind-verifier-objects': ['verifier-objects', forced, 'VERIFY=1', '--library', preload_blind_library],
 }
 
+# The same through gleaner.h, with its barrier and with the barrier left out.
+executable('rewire_linked', 'rewire.c', 'tree.c', c_args: '-DLINKED', dependencies: [gleaner_dep, threads_dep])
+executable('rewire_blind', 'rewire.c', 'tree.c', c_args: ['-DLINKED', '-DBLIND'], dependencies: [gleaner_dep, threads_dep])
+forced = ['TRACKER=barrier', 'STRESS=12M']
+stress_cases += {
+  'barrier-paced': ['sound', 'TRACKER=barrier', '--linked=rewire_linked'],
+  'barrier-forced': ['sound', forced, '--linked=rewire_linked'],
+  'barrier-verified': ['sound', forced, 'VERIFY=1', '--linked=rewire_linked'],
+  'barrier-all-roots': ['sound', forced, 'ROOTS=all', '--linked=rewire_linked', '--rounds=2'],
+  'barrier-left-out-loses-blocks': ['loses-blocks', forced, '--linked=rewire_blind'],
+  'barrier-left-out-verifier-objects': ['verifier-objects', forced, 'VERIFY=1', '--linked=rewire_blind', '--rounds=2'],
+  'linked-userfaultfd-forced': ['sound', 'TRACKER=userfaultfd', 'STRESS=12M', '--linked=rewire_blind', '--rounds=2'],
+}
+
 # CI runs the suite `checked` again in a build with all internal checks.
-checked = ['userfaultfd-reclaim-paced', 'userfaultfd-ignore-free-verified', 'mprotect-reclaim-verified', 'none-ignore-free-paced']
+checked = ['barrier-forced', 'userfaultfd-reclaim-paced', 'userfaultfd-ignore-free-verified', 'mprotect-reclaim-verified', 'none-ignore-free-paced']
 
 foreach name, arguments : stress_cases
   suites = name in checked ? ['stress', 'checked'] : 'stress'

@@ -3,6 +3,7 @@
  * In each round new threads swap, replace and move subtrees, and then every byte is compared with the model.
  * The seed fixes each thread's choices, but not how the threads interleave. Prints what it held, leaked and
  * freed. */
+#include "memory.h"
 #include "tree.h"
 
 #include <errno.h>
@@ -71,14 +72,14 @@ static struct edge hand_in(struct player *player, uint64_t *word) {
 static void *play(void *argument) {
   struct player *player = argument;
   uint64_t carried = player->hand_at_rest;
-  player->hand_at_rest = 0;
+  memory_store(&player->hand_at_rest, 0);
   for (int step = 0; step < STEPS_PER_ROUND; step++) {
     if (random_below(&player->actor.random, 2))
       swap_between_trees(&player->actor);
     else
       change_one_tree(hand_in(player, &carried), &player->actor);
   }
-  player->hand_at_rest = carried;
+  memory_store(&player->hand_at_rest, carried);
   return NULL;
 }
 
@@ -90,9 +91,11 @@ static void plant(uint64_t *on_stack, uint64_t seed) {
       [IN_TLS] = in_tls,
       [ON_STACK] = on_stack,
       [IN_MAPPING] = mmap(NULL, sizeof in_data, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
-      [IN_HEAP] = malloc(sizeof in_data),
+      [IN_HEAP] = memory_allocate(sizeof in_data, false, 0),
   };
-  succeed(places[IN_MAPPING] == MAP_FAILED || !places[IN_HEAP] ? ENOMEM : 0, "making room for the roots");
+  bool made = places[IN_MAPPING] != MAP_FAILED && places[IN_HEAP] &&
+              memory_add_roots(places[IN_MAPPING], sizeof in_data);
+  succeed(made ? 0 : ENOMEM, "making room for the roots");
 
   tree_reserve(TREES + THREADS, HEIGHT);
   for (size_t i = 0; i < THREADS; i++) {
@@ -133,6 +136,7 @@ int main(int count, char **words) {
   }
   uint64_t live_bytes = 0, leaked_bytes = 0, freed_bytes = 0;
   uint64_t on_stack[TREES_PER_PLACE];
+  memory_start();
   plant(on_stack, seed);
   for (uint64_t round = 0; round < rounds; round++) live_bytes = play_round();
   for (size_t i = 0; i < THREADS; i++) {

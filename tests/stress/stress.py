@@ -10,7 +10,7 @@ from pathlib import Path
 
 import harness
 
-PROGRAM = harness.BUILD / "tests" / "stress" / "rewire"
+FOLDER = harness.BUILD / "tests" / "stress"
 STATUS_LOST = 3
 LEAST_CYCLES = 4
 # A run that must fail ends at its first loss, so this costs nothing unless the loss goes unnoticed.
@@ -40,6 +40,7 @@ def main() -> None:
     parser.add_argument("case", choices=["sound", "loses-blocks", "verifier-objects", "glibc"])
     parser.add_argument("options", nargs="*")
     parser.add_argument("--library", type=Path, default=harness.PRELOAD)
+    parser.add_argument("--linked", metavar="PROGRAM", help="one that is linked with gleaner, not preloaded")
     parser.add_argument("--rounds", type=int, default=4)
     settings = parser.parse_intermixed_args()
     options = BASE_OPTIONS | dict(option.split("=", 1) for option in settings.options)
@@ -49,9 +50,9 @@ def main() -> None:
     print(f"SEED={seed}", flush=True)
     rounds = ROUNDS_TO_FAIL if settings.case == "loses-blocks" else settings.rounds
     result = harness.run(
-        [PROGRAM, seed, str(rounds)],
+        [FOLDER / (settings.linked or "rewire"), seed, str(rounds)],
         None if settings.case == "glibc" else options,
-        library=settings.library.resolve(),
+        library=None if settings.linked else settings.library.resolve(),
         timeout=100 + rounds,
     )
     if settings.case == "sound":

@@ -4,6 +4,8 @@
  * filling, so that in a large block they lie on different pages. Some are interior, tagged or unaligned. */
 #include "tree.h"
 
+#include "memory.h"
+
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -50,10 +52,6 @@ static uint64_t load(const void *from) {
   return word;
 }
 
-static void store(void *to, uint64_t word) {
-  memcpy(to, &word, WORD);
-}
-
 static uint64_t stamp_of(struct node node) {
   return (uint64_t)node.index << 32 | records[node.index].generation;
 }
@@ -90,7 +88,7 @@ static void attach(struct edge edge, struct node node, struct actor *actor) {
   uint64_t tag = random_below(&actor->random, 8) ? 0 : random_below(&actor->random, UINT16_MAX);
   uint64_t word = (uintptr_t)(node.block + record->interior) | tag << TAG_SHIFT;
   record->pointer_hash = random_hash(word);
-  store(edge.pointer, word);
+  memory_store(edge.pointer, word);
 }
 
 /* Mostly small, with every size class and some large blocks. */
@@ -108,7 +106,7 @@ static char *allocate(struct node node, uint32_t bytes, struct actor *actor) {
   uint32_t chance = random_below(&actor->random, 64);
   size_t alignment = (size_t)16 << random_below(&actor->random, 6);
   bool zeroed = chance < 8;
-  node.block = zeroed ? calloc(1, bytes) : chance == 8 ? aligned_alloc(alignment, bytes) : malloc(bytes);
+  node.block = memory_allocate(bytes, zeroed, chance == 8 ? alignment : 0);
   if (!node.block) fail("allocating");
   expect(!zeroed || holds_only(node.block, node.block + bytes, 0), node, "calloc did not clear it");
   return node.block;
@@ -117,17 +115,17 @@ static char *allocate(struct node node, uint32_t bytes, struct actor *actor) {
 static void fill(struct node node, uint32_t bytes) {
   records[node.index].generation++;
   records[node.index].bytes = bytes;
-  memset(node.block, filling_of(node), bytes);
-  store(node.block, stamp_of(node));
-  store(node.block + bytes - WORD, stamp_of(node));
+  memory_fill(node.block, filling_of(node), bytes);
+  memory_store(node.block, stamp_of(node));
+  memory_store(node.block + bytes - WORD, stamp_of(node));
 }
 
 static void let_go(struct node node, bool leak, struct actor *actor) {
   *(leak ? &actor->leaked_bytes : &actor->freed_bytes) += records[node.index].bytes;
   if (leak)
-    store(node.block, (uintptr_t)node.block); /* garbage with a cycle in it */
+    memory_store(node.block, (uintptr_t)node.block); /* garbage with a cycle in it */
   else
-    free(node.block);
+    memory_free(node.block);
 }
 
 /* Blocks for records that exist. A parent is attached before or after its children are. */
@@ -174,8 +172,8 @@ struct edge tree_descend(struct edge edge, int height, struct actor *actor) {
 
 void tree_swap(struct edge first, struct edge second) {
   uint64_t word = load(first.pointer);
-  store(first.pointer, load(second.pointer));
-  store(second.pointer, word);
+  memory_store(first.pointer, load(second.pointer));
+  memory_store(second.pointer, word);
   uint32_t index = *first.record;
   *first.record = *second.record;
   *second.record = index;
@@ -193,11 +191,11 @@ void tree_move(struct edge edge, struct actor *actor) {
   if (random_below(&actor->random, 2)) {
     /* While realloc runs, the pointers to the children are in the block and nowhere else. */
     uint32_t kept_bytes = records[node.index].bytes;
-    node.block = realloc(old.block, kept_bytes + bytes);
+    node.block = memory_resize(old.block, kept_bytes + bytes);
     if (!node.block) fail("reallocating");
     expect(load(node.block + kept_bytes - WORD) == stamp_of(node), node, "realloc changed it");
     for (int i = 0; i < branches_of(node); i++) children[i] = load(branch(node, i).pointer);
-    node.block = realloc(node.block, bytes);
+    node.block = memory_resize(node.block, bytes);
     if (!node.block) fail("reallocating");
   } else {
     for (int i = 0; i < branches_of(old); i++) children[i] = load(branch(old, i).pointer);
@@ -205,7 +203,7 @@ void tree_move(struct edge edge, struct actor *actor) {
     node.block = allocate(node, bytes, actor);
   }
   fill(node, bytes);
-  for (int i = 0; i < branches_of(node); i++) store(branch(node, i).pointer, children[i]);
+  for (int i = 0; i < branches_of(node); i++) memory_store(branch(node, i).pointer, children[i]);
   attach(edge, node, actor);
 }
 
