@@ -46,8 +46,7 @@ static THREAD_LOCAL struct buffer *volatile idle_buffer;
 
 const char *barrier_obstacle(void) {
   if (serves_malloc()) return "gleaner is preloaded, and malloc's callers have no barrier";
-  if (LOAD_RELAXED(&embedder.has_no_barrier))
-    return "libgc's interface is in use, and its callers have no barrier";
+  if (embedder.ended) return "libgc's interface is in use, and its callers have no barrier";
   return atomic_load(&barrier.flag) ? NULL : "the program has not called gleaner_use_barrier";
 }
 

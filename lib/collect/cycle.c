@@ -7,6 +7,7 @@
 #include "collect/crew.h"
 #include "collect/dirty.h"
 #include "collect/embedder.h"
+#include "collect/lifetime/phases.h"
 #include "collect/limit.h"
 #include "collect/marking.h"
 #include "collect/observer.h"
@@ -85,6 +86,7 @@ static void begin(struct marking *marking, struct cycle_request request) {
   if (!sweep_is_done()) doubt_force("the tables of this process's heap are damaged");
   heap_begin_marking();
   heap_unlock();
+  lifetime_begin_marking();
 }
 
 static enum sweep_policy choose_policy(void) {
@@ -123,13 +125,41 @@ static void measure(struct marking *marking) {
   outcome->idle_share = idle_share > 0 ? idle_share : 0;
 }
 
+static bool follow_stopped(void *marking) {
+  return marking_follow(marking, true, NO_TIME_LIMIT);
+}
+
+static bool follow_running(void *marking) {
+  return marking_follow(marking, false, NO_TIME_LIMIT);
+}
+
+/* With the world stopped. Returns whether sweeping must wait for lifetimes to be settled. */
+static bool end_marking(struct marking *marking) {
+  if (collector.options.verify && !marking_verify(marking)) {
+    lifetime_give_up();
+    heap_end_marking(SWEEP_KEEP);
+    return false;
+  }
+  heap_end_epoch();
+  if (lifetime_judge(&(struct lifetime_tracer){marking->request.marker, follow_stopped, marking}))
+    return true;
+  heap_end_marking(choose_policy());
+  return false;
+}
+
+static void settle(struct marking *marking) {
+  bool sound = lifetime_settle(&(struct lifetime_tracer){marking->request.marker, follow_running, marking});
+  self_close(&marking->self);
+  heap_lock();
+  heap_end_marking(sound ? choose_policy() : SWEEP_KEEP);
+  heap_unlock();
+}
+
 /* With the world stopped. */
-static void conclude(struct marking *marking) {
+static void plan_next(struct marking *marking) {
   struct cycle_record *record = &marking->record;
   state.failures_in_a_row = 0;
   measure(marking);
-  bool sound = !collector.options.verify || marking_verify(marking);
-  heap_end_marking(sound ? choose_policy() : SWEEP_KEEP);
   pacer_end_cycle(&collector.pacer, record->outcome);
   STORE_RELAXED(&state.one_stop_ns, marking->one_stop_ns);
   STORE_RELAXED(&collector.live_offset, LOAD_RELAXED(&heap.grown_bytes) - record->outcome.marked_bytes);
@@ -148,6 +178,7 @@ static void count(struct cycle_record *record, const struct tracker *tracker) {
 }
 
 static void give_up(enum cycle_result result, bool refused) {
+  lifetime_give_up();
   heap_lock();
   heap_end_marking(SWEEP_KEEP);
   heap_unlock();
@@ -167,11 +198,16 @@ enum cycle_result cycle_run(struct cycle_request request) {
   begin(marking, request);
   enum cycle_result result = marking_run(marking);
   barrier_end();
-  if (result == CYCLE_COMPLETED) conclude(marking);
+  if (result == CYCLE_COMPLETED) plan_next(marking);
+  bool must_settle = result == CYCLE_COMPLETED && end_marking(marking);
   /* A host thread's descriptors must be gone before other threads can open any. */
   self_close(&marking->self);
   if (result == CYCLE_COMPLETED) {
     pause_end(&marking->record);
+    if (must_settle) {
+      dirty_end();
+      settle(marking);
+    }
     count(&marking->record, request.tracker);
     observe_cycle(&marking->record);
   } else {

@@ -33,12 +33,16 @@ static bool is_altered(uintptr_t page) {
   }
 }
 
+static bool may_hold_pointers(page_entry entry) {
+  return entry && class_kind(page_entry_class(entry)) != KIND_POINTER_FREE;
+}
+
 static void walk_step(struct walk *walk, struct range range) {
   const bool any_altered = atomic_load(&heap.ever_altered);
   const _Atomic page_entry *entry = &heap.page_map[(range.start - heap.base) >> PAGE_SHIFT];
   struct range run = {range.start, range.start};
   for (uintptr_t page = range.start; page < range.end; page += PAGE_BYTES, entry++) {
-    if (walk->shortest_gap_bytes && !LOAD_RELAXED(entry)) continue;
+    if (walk->shortest_gap_bytes && !may_hold_pointers(LOAD_RELAXED(entry))) continue;
     bool altered = any_altered && is_altered(page);
     if (altered || (page != run.end && page - run.end >= walk->shortest_gap_bytes)) {
       if (range_bytes(run)) walk->plain(walk, run);

@@ -1,7 +1,7 @@
 /* Tracking writes to the heap during a cycle.
  *
- * Pages with no span are left unarmed, so that most allocation takes no fault. Altered spans are never armed:
- * they count as written in every round. */
+ * Pages with no span, and small pointer-free blocks, are left unarmed, so that most allocation takes no
+ * fault. Altered spans are never armed: they count as written in every round. */
 #pragma once
 
 #include "track/tracker.h"

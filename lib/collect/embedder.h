@@ -3,11 +3,11 @@
 
 #include "base/compiler.h"
 
-/* All zeros unless it is changed between schedule_hold and schedule_allow. Any function may be NULL. */
+/* All zeros unless it is changed between schedule_hold and schedule_allow. Any function may be NULL, but for
+ * `ended`: that also says that there are callers without the explicit barrier. */
 struct embedder {
   /* Every cycle marks in one stop and is run by a thread of the host's, though workers may help to mark. */
   _Atomic bool one_stop;
-  _Atomic bool has_no_barrier; /* its callers store without one */
   /* On the host thread that starts a cycle, with the schedule's lock held. */
   void (*starting)(void);
   /* These three may run on a worker. The first two bracket each stop, outside the heap's locks. If the first

@@ -5,6 +5,7 @@
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
+#include "collect/lifetime/phases.h"
 #include "collect/limit.h"
 #include "collect/observer.h"
 #include "collect/pressure.h"
@@ -79,9 +80,11 @@ void collector_before_fork(void) {
   schedule_lock();
   crew_lock();
   observe_before_fork();
+  lifetime_lock_links();
   heap_lock();
   kernel_held_lock();
   world_lock();
+  lifetime_lock();
   queue_lock();
   meta_lock();
 }
@@ -96,6 +99,7 @@ static void unlock_after_fork(bool in_child) {
   world_unlock();
   kernel_held_unlock();
   heap_unlock();
+  lifetime_unlock_links();
   observe_after_fork(in_child);
   crew_unlock();
   schedule_unlock();
@@ -106,6 +110,7 @@ void collector_after_fork_in_parent(void) {
   if (end_unlocked_fork()) return;
   meta_unlock();
   queue_unlock();
+  lifetime_unlock();
   unlock_after_fork(false);
 }
 
@@ -113,6 +118,7 @@ void collector_after_fork_in_child(void) {
   if (end_unlocked_fork()) return;
   meta_unlock();
   queue_unlock();
+  lifetime_unlock();
   if (!os_confined()) os_adopt_process();
   log_after_fork_in_child();
   queue_after_fork_in_child();
@@ -120,8 +126,10 @@ void collector_after_fork_in_child(void) {
   kernel_held_after_fork_in_child();
   cache_after_fork_in_child(thread_caches.own);
   schedule_after_fork_in_child();
+  lifetime_after_fork_in_child();
   cycle_after_fork_in_child();
   crew_after_fork_in_child();
+  STORE_RELAXED(&collector.reserved_bytes, 0);
   limit_after_fork_in_child();
   pressure_after_fork_in_child();
   collector.counters = (struct counters){

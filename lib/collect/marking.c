@@ -5,6 +5,7 @@
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
+#include "collect/lifetime/phases.h"
 #include "collect/limit.h"
 #include "mark/direct.h"
 #include "mark/mark.h"
@@ -31,9 +32,10 @@ bool marking_must_give_up(void) {
   return LOAD_RELAXED(&cycle_cancelled) || queue_is_spoilt() || doubt_reason();
 }
 
-enum cycle_result marking_read_mappings(struct marking *marking) {
+enum cycle_result marking_read_roots(struct marking *marking, bool stopped) {
   const struct tracker *tracker = LOAD_RELAXED(&dirty_tracker);
-  long error = root_list_read(&marking->roots.mappings, tracker && tracker->will_write);
+  long error = root_scan_read(&marking->roots, stopped, marking->request.own_registers,
+                              tracker && tracker->will_write);
   if (!error) return marking_must_give_up() ? CYCLE_GIVEN_UP : CYCLE_COMPLETED;
   if (error == -EMFILE && !os_on_worker()) return CYCLE_NEEDS_WORKER;
   if (error != -ENOMEM && error != -ENFILE)
@@ -41,7 +43,7 @@ enum cycle_result marking_read_mappings(struct marking *marking) {
   return CYCLE_GIVEN_UP;
 }
 
-bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
+bool marking_follow(struct marking *marking, bool stopped, uint64_t deadline_ns) {
   bool finished = false;
   marking->has_black = true;
   crew_set_hurry(stopped);
@@ -49,7 +51,7 @@ bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns) 
   for (unsigned round = 0; !(finished = mark_is_finished(stopped));) {
     if (LOAD_RELAXED(&barrier_on)) direct_adopt(marking->request.marker);
     if (marking_must_give_up() || os_now_ns() >= deadline_ns) break;
-    if (!stopped) limit_serve(UINT64_MAX);
+    if (!stopped && os_on_worker()) limit_serve(UINT64_MAX);
     if (mark_awkward_job(marking->request.marker, &marking->self, stopped) ||
         crew_mark(0, marking->request.marker, deadline_ns))
       round = 0;
@@ -58,6 +60,11 @@ bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns) 
   }
   queue_close();
   return finished && !marking_must_give_up();
+}
+
+bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns) {
+  lifetime_mark_roots(marking->request.marker, stopped);
+  return marking_follow(marking, stopped, deadline_ns);
 }
 
 size_t marking_queue_mappings(struct marking *marking, enum root_pass pass) {
@@ -87,6 +94,9 @@ static void verify_words(void *verifier, struct range words) {
 }
 
 bool marking_verify(struct marking *marking) {
+  /* The barrier's last stop has had no need of the roots. */
+  if (marking->request.tracker == &tracker_barrier && marking_read_roots(marking, true) != CYCLE_COMPLETED)
+    return false;
   struct verifier verifier = verify_begin(&marking->self, collector.options.pointers);
   struct root_sink sink = {&verifier, verify_job, verify_words};
   root_scan_mappings(&marking->roots, &marking->self, NULL, ROOTS_STOPPED, &sink);

@@ -30,10 +30,12 @@ enum cycle_result marking_by_barrier(struct marking *marking);
 /* The steps that they share. */
 
 bool marking_must_give_up(void);
-enum cycle_result marking_read_mappings(struct marking *marking);
+enum cycle_result marking_read_roots(struct marking *marking, bool stopped);
 /* Turns roots into jobs. */
 struct root_sink marking_sink(struct marking *marking);
 /* Returns their bytes. */
 size_t marking_queue_mappings(struct marking *marking, enum root_pass pass);
 /* Marks until nothing is grey. False if time ran out, or the cycle must be given up. */
+bool marking_follow(struct marking *marking, bool stopped, uint64_t deadline_ns);
+/* The same, after shading what callbacks hold. */
 bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns);

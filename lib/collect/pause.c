@@ -4,6 +4,7 @@
 
 #include "collect/collector.h"
 #include "collect/embedder.h"
+#include "collect/lifetime/phases.h"
 #include "collect/observer.h"
 #include "os/clock.h"
 #include "os/meta.h"
@@ -16,6 +17,7 @@ static void release_locks(struct cycle_record *record) {
   world_unlock();
   kernel_held_unlock();
   heap_unlock();
+  lifetime_unlock_links();
   record->last_stop_ns = os_now_ns() - began_ns;
   record->all_stops_ns += record->last_stop_ns;
   record->stops++;
@@ -29,12 +31,15 @@ enum stop_result pause_begin(struct cycle_record *record, bool may_open) {
   record->refused = embedder.before_stop && !embedder.before_stop();
   if (record->refused) return STOP_FAILED;
   began_ns = os_now_ns();
+  lifetime_lock_links();
   heap_lock();
   kernel_held_lock();
   world_lock();
+  lifetime_lock();
   meta_lock();
   enum stop_result result = world_try_stop(may_open);
   meta_unlock();
+  lifetime_unlock();
   if (result != STOP_MADE) release_locks(record);
   return result;
 }

@@ -48,8 +48,9 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
   enum stop_result stop = pause_begin(&marking->record, !marking->request.may_pass);
   if (stop != STOP_MADE) return stop == STOP_NEEDS_DESCRIPTOR ? CYCLE_NEEDS_WORKER : CYCLE_GIVEN_UP;
   uint64_t start_ns = os_now_ns();
-  enum cycle_result result = marking_read_mappings(marking);
+  enum cycle_result result = marking_read_roots(marking, true);
   if (result == CYCLE_COMPLETED) {
+    if (!marking->has_black) mark_uncollectable(marking->request.marker);
     marking->root_bytes = max_size(marking->root_bytes, queue_changes(marking, ROOTS_STOPPED));
     struct root_sink sink = marking_sink(marking);
     root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers, &sink);
@@ -67,13 +68,13 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
 
 static bool watch_roots(struct marking *marking) {
   const struct tracker *tracker = marking->request.tracker;
-  if (!tracker->watch_root || !root_scan_choose(&marking->roots, &marking->self, tracker)) return true;
-  if (tracker->arm_all) {
+  if (!root_scan_choose(&marking->roots, &marking->self, tracker)) return true;
+  if (tracker->arm_all && collector.options.roots != ROOTS_DECLARED) {
     root_scan_watch(&marking->roots, tracker);
     return true;
   }
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
-  bool read = marking_read_mappings(marking) == CYCLE_COMPLETED;
+  bool read = marking_read_roots(marking, true) == CYCLE_COMPLETED;
   if (read) root_scan_watch(&marking->roots, marking->request.tracker);
   pause_end(&marking->record);
   marking->record.first_stop_ns = marking->record.last_stop_ns;
@@ -98,11 +99,12 @@ static void arm_first(struct marking *marking) {
 static bool first_round(struct marking *marking) {
   uint64_t start_ns = activity_begin();
   marking->roots.watched.count = 0;
-  if (marking_read_mappings(marking) != CYCLE_COMPLETED || !watch_roots(marking)) return false;
+  if (marking_read_roots(marking, false) != CYCLE_COMPLETED || !watch_roots(marking)) return false;
   arm_first(marking);
   activity_end(ACTIVITY_ARM, start_ns);
   start_ns = activity_begin();
   marking->root_bytes = marking_queue_mappings(marking, ROOTS_FIRST);
+  mark_uncollectable(marking->request.marker);
   marking->record.rounds++;
   uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
   bool drained = marking_drain(marking, false, NO_TIME_LIMIT);
@@ -114,7 +116,7 @@ static bool first_round(struct marking *marking) {
 /* For a tracker that arms all at once, and would lose what is written between collecting and that. */
 static bool rearm_in_stop(struct marking *marking) {
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
-  bool read = marking_read_mappings(marking) == CYCLE_COMPLETED;
+  bool read = marking_read_roots(marking, true) == CYCLE_COMPLETED;
   enum arming arming = ARMING_CLEAN;
   if (read) {
     marking->request.tracker->before_rearming();
@@ -133,7 +135,7 @@ static bool rearm_in_stop(struct marking *marking) {
 static bool queue_round(struct marking *marking, unsigned round) {
   /* Without arming, a round shows what the last stop would cost, and needs no stop of its own. */
   if (marking->request.tracker->arm_all && round) return rearm_in_stop(marking);
-  if (marking_read_mappings(marking) != CYCLE_COMPLETED) return false;
+  if (marking_read_roots(marking, false) != CYCLE_COMPLETED) return false;
   queue_changes(marking, ROOTS_AGAIN);
   return true;
 }

@@ -160,7 +160,7 @@ static void run_own_cycle(void *context) {
 static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t time_limit_ns, bool may_pass) {
   struct marker *marker = marker_acquire();
   if (!marker) return CYCLE_GIVEN_UP;
-  struct registers registers;
+  struct registers registers = {0}; /* its gaps are scanned too */
   REGISTERS_SAVE(&registers);
   struct own_cycle cycle = {
       .request = {reason, marker, NULL, (uintptr_t)&registers, time_limit_ns, may_pass}};

@@ -20,20 +20,23 @@ static void scan_now(void *marking, struct job job) {
 static bool take_snapshot(struct marking *marking) {
   barrier_prepare();
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
-  bool read = marking_read_mappings(marking) == CYCLE_COMPLETED;
+  bool read = marking_read_roots(marking, true) == CYCLE_COMPLETED;
   if (read) {
     barrier_begin();
     marking->snapshot_bytes = collector_live_bytes();
     struct root_sink sink = marking_sink(marking);
     sink.job = scan_now;
-    root_scan_threads(&marking->roots, &marking->self, 0, &sink);
-    marking->root_bytes = root_scan_mappings(&marking->roots, &marking->self, NULL, ROOTS_STOPPED, &sink);
+    root_scan_unguarded(&marking->roots, &marking->self, 0, &sink);
     if (!self_end_pass(&marking->self)) queue_spoil();
     while (mark_awkward_job(marking->request.marker, &marking->self, true)) continue;
   }
   pause_end(&marking->record);
   marking->record.first_stop_ns = marking->record.last_stop_ns;
-  return read;
+  if (!read) return false;
+  marking->root_bytes = queue_tally().work_bytes;
+  if (marking->roots.is_declared) marking->root_bytes += marking_queue_mappings(marking, ROOTS_STOPPED);
+  mark_uncollectable(marking->request.marker);
+  return true;
 }
 
 /* Until the buffers bring no more work, which a busy host need never allow. */

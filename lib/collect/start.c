@@ -1,5 +1,6 @@
 /* Starting up: the first call into gleaner reads the options and lays out the heap. It maps nothing yet. */
 #include "collect/collector.h"
+#include "collect/hard_limit.h"
 #include "collect/limit.h"
 #include "collect/observer.h"
 #include "collect/schedule.h"
@@ -18,6 +19,7 @@ enum { NOT_STARTED, STARTING, STARTED };
 
 struct collector collector;
 THREAD_LOCAL unsigned collector_depth;
+THREAD_LOCAL size_t hard_limit_own_bytes;
 
 /* Until libc's constructor has run, it is only where the kernel put it: after argc and the arguments. */
 static char *const *find_environment(void) {

@@ -166,8 +166,10 @@ static void show_peak(char *unused) {
 static void spike(char *amount) {
   size_t before_bytes = resident_bytes();
   struct node *list = NULL;
-  for (size_t count = bytes_in(amount) / block_bytes; count; count--)
-    expect(list = push(list, block_bytes), "spike");
+  for (size_t count = bytes_in(amount) / block_bytes; count; count--) {
+    list = push(list, block_bytes);
+    expect(list, "spike");
+  }
   expect(resident_bytes() > before_bytes + bytes_in(amount) / 2, "the spike did not show");
   drop_all(list);
   struct timespec start, now;
