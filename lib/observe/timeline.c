@@ -147,11 +147,13 @@ static long write_events(struct output *output) {
   return 0;
 }
 
-static void write_round(struct output *output) {
+/* Returns whether the ring has filled so far meanwhile that the next round must follow at once. */
+static bool write_round(struct output *output) {
   if (heap_used_bytes() != LOAD_RELAXED(&timeline.sampled_bytes)) sample_heap(os_now_ns());
   sample_memory(output, false);
   long error = write_events(output);
   if (error && error != -EAGAIN) complain(output, error);
+  return !error && event_ring_peek(timeline.ring, 0) && event_ring_peek(timeline.ring, URGENT_EVENTS - 1);
 }
 
 static void write_last_round(struct output *output) {
@@ -171,7 +173,7 @@ static void write_last_round(struct output *output) {
 static void attend(void *at_once) {
   struct output *output = timeline.output;
   if (atomic_exchange(&timeline.claimed, true)) return;
-  for (bool waits = !at_once, leaving = false; !leaving && !output->finished; waits = true) {
+  for (bool waits = !at_once, leaving = false; !leaving && !output->finished;) {
     uint32_t calls = atomic_load(&timeline.calls);
     if (waits && !atomic_load(&timeline.leaving) && !atomic_load(&timeline.ending))
       os_futex_wait(&timeline.calls, calls, PERIOD_NS);
@@ -179,7 +181,7 @@ static void attend(void *at_once) {
     if (atomic_load(&timeline.ending))
       write_last_round(output);
     else if (!leaving || output->file.has_heading)
-      write_round(output);
+      waits = !write_round(output);
     atomic_fetch_add(&timeline.rounds, 1);
   }
   os_close(&output->file.descriptor);

@@ -15,6 +15,7 @@ from harness import COMMAND, MIB, run
 
 FILTERED = SUBJECT.with_name("filtered")
 CALLER = "#include <stdlib.h>\nint main(void) { return !malloc(9 << 20); }\n"
+WEAK_REFERENCE = "__attribute__((weak)) void __asan_init(void);\nvoid (*sanitizer)(void) = __asan_init;\n"
 OWN_MALLOC = "static char heap[99 << 20], *at = heap;\nvoid *malloc(unsigned long n) { return (at += n) - n; }\n"
 
 
@@ -110,7 +111,7 @@ class Programs(DoctorCase):
             self.assertEqual(run([program], {}).total("heap_peak_bytes") > 9 * MIB, status != "problem")
 
     def test_plain_and_static(self) -> None:
-        self.verdict(self.compile("plain", CALLER), "ok", "takes effect", and_run=True)
+        self.verdict(self.compile("plain", CALLER + WEAK_REFERENCE), "ok", "takes effect", and_run=True)
         self.verdict(STATIC_SUBJECT, "problem", "statically linked")
 
     def test_its_own_malloc(self) -> None:

@@ -31,6 +31,8 @@ static unsigned traits_of_symbol(const char *name, const GElf_Sym *symbol, bool 
                                             "_rjem_mallocx", "tc_malloc", "mi_malloc",  "GC_malloc"};
   static const char *const SANITIZERS[] = {"__asan_init", "__tsan_init", "__msan_init", "__lsan_init"};
   bool defined = symbol->st_shndx != SHN_UNDEF;
+  /* A weak reference only asks whether something is there. */
+  if (!defined && GELF_ST_BIND(symbol->st_info) == STB_WEAK) return 0;
   if (strcmp(name, "malloc") == 0 && defined) return is_dynamic ? EXPORTS_MALLOC : HIDES_MALLOC;
   if (strcmp(name, "gnu_get_libc_version") == 0 && defined) return IS_LIBC;
   for (size_t i = 0; i < COUNT_OF(OTHER_HEAPS); i++)
