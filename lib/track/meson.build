@@ -1,4 +1,5 @@
 core_sources += files(
+  'barrier.c',
   'fault_signal.c',
   'mprotect.c',
   'protection.c',

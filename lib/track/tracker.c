@@ -1,8 +1,6 @@
 /* Choosing a write tracker. */
 #include "track/tracker.h"
 
-const struct tracker tracker_barrier = {.name = "barrier"};
-
 static const struct tracker *try_tracker(const struct tracker *tracker) {
   return tracker->open() ? tracker : NULL;
 }
