@@ -16,6 +16,7 @@ from typing import Callable, Iterable, Sequence
 import harness
 import leak_costs
 import leak_figures
+import libgc_programs
 import programs
 import retention
 import small
@@ -45,6 +46,7 @@ BENCHMARKS = (
     Benchmark("workloads", "Programs that free", 5, programs.workloads, WORKLOADS),
     Benchmark("redis", "A server", 5, programs.redis),
     Benchmark("collectors", "Programs that never free", 3, programs.collectors, ("trees", "cache")),
+    Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("For docs/libgc.md.", libgc_programs.rows)),
     Benchmark("preloaded", "malloc and free", 3, small.preloaded, small.names("preloaded")),
     Benchmark("linked", "Parts of the collector", 3, small.linked, small.names("linked")),
     Benchmark("retention", "False pointers", 3, one_table(retention.CAPTION, retention.rows)),

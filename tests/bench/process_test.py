@@ -74,6 +74,12 @@ class Endings(Case):
         self.assertIn("left processes behind", results["glibc"]["notes"][0])
         self.assertEqual([os.path.exists(f"/proc/{pid}") for pid in self.pids()], [False] * 3)
 
+    def test_a_keeper_that_is_killed_costs_one_allocator(self) -> None:
+        script = '[ -z "$FAIL" ] || { kill -9 $PPID; exec sleep 100; }'
+        results = self.results("-a", "bad=glibc:FAIL=1", "--", "sh", "-c", script, status=1)
+        self.has_no_figures(results["bad"], "failed", "lost its gleaner-keeper")
+        self.assertEqual(results["glibc"]["runs"], 2)
+
     def test_a_run_that_was_suspended_is_repeated(self) -> None:
         script = "echo $$ >>pids; [ $(wc -l <pids) -gt 1 ] || exec sleep 100"
         with self.start("-a", "glibc", "-r1", "-w0", "--", "sh", "-c", script) as process:

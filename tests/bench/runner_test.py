@@ -1,4 +1,4 @@
-"""benchmarks/run.py, which `tools/dev bench` starts, on benchmarks that need no program of its own."""
+"""benchmarks/run.py, which `tools/dev bench` starts, in a build that lacks the benchmarks' own programs."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ class Runner(Case):
         (build / "benchmarks").mkdir(parents=True)
         for name in ("tools", "preload"):
             (build / name).symlink_to(harness.BUILD / name)
-        words = ["leaking-jq", "bash", "--runs", "1", "--picture", "jq.svg"]
+        words = ["leaking-jq", "bash", "report", "--runs", "1", "--picture", "jq.svg"]
         words += ["--allocators", f"{BUILT}/libhidden_malloc.so,{BUILT}/libmisversioned.so"]
         environment = {"TEST_BUILD_DIR": str(build), "PYTHONPATH": str(harness.SOURCE / "tests")}
         script = harness.SOURCE / "benchmarks" / "run.py"
         result = harness.run([sys.executable, script, *words], env=environment, cwd=self.folder)
 
-        result.succeeded(1).require("can be run again by name: workloads" in result.stderr, "the failure is not named")
+        result.succeeded(1).require("again by name: workloads report" in result.stderr, "a failure is not named")
         self.assertIn("does not export malloc", result.stderr)
         self.assertRegex(result.stdout, r"\n\| The leaking jq \| A peak RSS of \d\d\.\d MiB \| glibc's \d\d\d MiB \|\n")
         self.assertEqual((build / "benchmarks" / "results" / "figures.md").read_text(), result.stdout)

@@ -90,8 +90,7 @@ static bool receive_report(struct job *job) {
 }
 
 static void finish(struct job *job) {
-  if (!receive_report(job))
-    command_fail(STATUS_OWN_FAILURE, KEEPER_NAME " was killed, or could not start a process.");
+  job->lost_keeper = !receive_report(job);
   waitpid(job->keeper, NULL, 0);
   job->keeper = 0;
   close(job->socket);

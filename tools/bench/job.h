@@ -11,6 +11,7 @@ struct job {
   pid_t keeper; /* 0 before it starts, and once all of its processes have ended */
   int socket, pipes[STREAM_COUNT];
   struct capture captures[STREAM_COUNT];
+  bool lost_keeper;
   struct keeper_report report; /* valid once it has ended */
 };
 

@@ -28,6 +28,7 @@ struct keeper {
 
 static _Noreturn void become_program(char **words) {
   setpgid(0, 0);
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
   for (; strcmp(*words, "--") != 0; words++) putenv(*words);
   sigset_t none;
   sigemptyset(&none);

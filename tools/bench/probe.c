@@ -7,13 +7,16 @@
 #include "probe.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <gnu/lib-names.h>
+#include <limits.h>
 #include <link.h>
 #include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 static uintptr_t dynamic_value(long tag) {
@@ -50,20 +53,29 @@ static bool glibc_heap_grows(void) {
   return grew;
 }
 
-__attribute__((constructor)) static void record_provider(void) {
+static void append_record(const char *path) {
   static struct probe_record record;
-  const char *path = getenv(PROBE_VARIABLE);
+  static char program[PATH_MAX], provider[PATH_MAX];
   Dl_info symbol;
-  struct link_map *provider = NULL;
-  if (!path || !dladdr1(bound_malloc(), &symbol, (void **)&provider, RTLD_DL_LINKMAP)) return;
+  struct link_map *module = NULL;
+  if (!dladdr1(bound_malloc(), &symbol, (void **)&module, RTLD_DL_LINKMAP)) return;
   record.pid = getpid();
   record.glibc_heap_grew = glibc_heap_grows();
-  if (readlink("/proc/self/exe", record.program, sizeof record.program - 1) < 0)
-    strncpy(record.program, (const char *)getauxval(AT_EXECFN), sizeof record.program - 1);
-  if (!realpath(provider->l_name[0] ? provider->l_name : record.program, record.provider)) return;
+  if (readlink("/proc/self/exe", program, sizeof program - 1) < 0)
+    strncpy(program, (const char *)getauxval(AT_EXECFN), sizeof program - 1);
+  if (!realpath(module->l_name[0] ? module->l_name : program, provider)) return;
   int descriptor = open(path, O_WRONLY | O_APPEND | O_CLOEXEC);
   if (descriptor < 0) return;
-  ssize_t written = write(descriptor, &record, sizeof record);
-  (void)written; /* a program without a record counts as not served */
+  struct iovec parts[] = {
+      {&record, sizeof record}, {program, strlen(program) + 1}, {provider, strlen(provider) + 1}};
+  ssize_t written = writev(descriptor, parts, 3);
+  (void)written; /* a program without a record is not counted as served */
   close(descriptor);
+}
+
+__attribute__((constructor)) static void at_start(void) {
+  int error = errno;
+  const char *path = getenv(PROBE_VARIABLE);
+  if (path) append_record(path);
+  errno = error;
 }

@@ -64,34 +64,44 @@ static bool is_same_file(const char *first, const char *second) {
          one.st_ino == other.st_ino;
 }
 
-static void judge_record(struct proof_result *result, const struct probe_record *record,
-                         const char *library) {
-  bool is_libc = strcmp(basename(record->provider), LIBC_SO) == 0;
-  if (is_same_file(record->provider, library) || (is_libc && strcmp(basename(library), LIBC_SO) == 0)) {
+static void judge_record(struct proof_result *result, struct probe_record record, const char *program,
+                         const char *provider, const char *library) {
+  bool is_libc = strcmp(basename(provider), LIBC_SO) == 0;
+  if (is_same_file(provider, library) || (is_libc && strcmp(basename(library), LIBC_SO) == 0)) {
     result->served_programs++;
-    result->passes_to_glibc |= record->glibc_heap_grew && !is_libc;
-  } else if (!result->complaint && strcmp(record->provider, record->program) == 0) {
-    result->complaint =
-        command_format("%s has a malloc of its own, which no preload can replace.", record->program);
+    result->passes_to_glibc |= record.glibc_heap_grew && !is_libc;
+  } else if (!result->complaint && strcmp(provider, program) == 0) {
+    result->complaint = command_format("%s has a malloc of its own, which no preload can replace.", program);
   } else if (!result->complaint) {
     result->another_library = true;
     result->complaint =
-        command_format("In %s, malloc came from %s. %s did not load, or does not export malloc.",
-                       record->program, record->provider, library);
+        command_format("In %s, malloc came from %s. %s did not load, or does not export malloc.", program,
+                       provider, basename(library));
   }
 }
 
-struct proof_result proof_end(struct proof *proof, const char *library) {
+static struct proof_result read_records(struct proof *proof, const char *library) {
   struct proof_result result = {0};
   FILE *records = fopen(proof->path, "re");
-  for (struct probe_record record; records && fread(&record, sizeof record, 1, records) == 1;) {
-    record.program[PATH_MAX - 1] = record.provider[PATH_MAX - 1] = '\0';
-    judge_record(&result, &record, library);
-    struct sighting *sighting = find_sighting(proof, record.pid, record.program);
+  if (!records) return result;
+  struct probe_record record;
+  char *program = NULL, *provider = NULL;
+  size_t program_bytes = 0, provider_bytes = 0;
+  while (fread(&record, sizeof record, 1, records) == 1 &&
+         getdelim(&program, &program_bytes, '\0', records) > 0 &&
+         getdelim(&provider, &provider_bytes, '\0', records) > 0) {
+    judge_record(&result, record, program, provider, library);
+    struct sighting *sighting = find_sighting(proof, record.pid, program);
     if (sighting) sighting->has_probe = true;
   }
-  if (records) fclose(records);
+  free(provider);
+  free(program);
+  fclose(records);
+  return result;
+}
 
+struct proof_result proof_end(struct proof *proof, const char *library) {
+  struct proof_result result = read_records(proof, library);
   foreach (sighting, proof->sightings) {
     if (!sighting->has_probe && !result.complaint)
       result.complaint =

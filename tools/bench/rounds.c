@@ -157,12 +157,12 @@ static void conclude(struct rounds *rounds) {
   struct bench *bench = rounds->bench;
   /* The output may hold the time of day. */
   if (!rounds->is_confirmed) run_one(rounds, bench->baseline, false, false);
-  for (enum stream stream = 0; stream < STREAM_COUNT; stream++) judge_stream(bench, stream);
   foreach (contender, bench->contenders) {
     if (contender->outcome || contender->samples.count) continue;
     contender->outcome = OUTCOME_NOT_RUN;
     contender->reason = command_format("The interruption came before its first timed run had ended.");
   }
+  for (enum stream stream = 0; stream < STREAM_COUNT; stream++) judge_stream(bench, stream);
   if (bench->baseline->outcome && count_remaining(bench))
     ARRAY_ADD(bench->notes,
               command_format("Without figures for %s there are no ratios%s. --baseline names another.",

@@ -3,6 +3,7 @@
 
 #include "../command.h"
 #include "../flags.h"
+#include "../own_flags.h"
 #include "printable.h"
 
 #include <stdio.h>
@@ -116,8 +117,7 @@ void bench_settings_print_flags(void) {
 }
 
 static _Noreturn void refuse(enum flag flag, const char *value) {
-  command_fail(STATUS_USAGE, "%s=%s is not valid. It takes %s.", FLAGS[flag].name, printable(value),
-               FLAGS[flag].values);
+  own_flag_refuse_value(FLAGS[flag].name, value, FLAGS[flag].values);
 }
 
 static double parse_number(enum flag flag, const char *value, double least, double most) {

@@ -147,7 +147,7 @@ static struct table list_counts(const struct bench *bench) {
   foreach (contender, bench->contenders) collected |= !isnan(summary_spread(contender, FIGURE_CYCLES).median);
   enum figure end = collected ? FIGURE_FIRST_OWN : FIGURE_CYCLES;
   struct table table = {.figure = FIGURE_COUNT, .alignments = collected ? "lrrrrrr" : "lrr"};
-  add_cell(&table, "Medians");
+  add_cell(&table, "Other medians");
   for (enum figure figure = FIGURE_MINOR_FAULTS; figure < end; figure++)
     add_cell(&table, FIGURE_KINDS[figure].title);
   foreach (contender, bench->contenders) {

@@ -32,7 +32,10 @@ static void fail(struct trial *trial, enum outcome outcome, char *reason, const 
 
 static void judge_status(struct trial *trial, const struct job *job, const char *who, bool may_fail) {
   int status = job->report.status, code = WEXITSTATUS(status), relayed = code - STATUS_SIGNAL_BASE;
-  if (WIFSIGNALED(status))
+  if (job->lost_keeper)
+    fail(trial, OUTCOME_FAILED,
+         command_format("%s lost its " KEEPER_NAME ", which was killed or could not fork.", who), job);
+  else if (WIFSIGNALED(status))
     fail(trial, OUTCOME_CRASHED,
          command_format("%s was killed by signal %d (%s).", who, WTERMSIG(status),
                         strsignal(WTERMSIG(status))),
@@ -52,7 +55,7 @@ static bool run_helper(struct monitor *monitor, const char *line, const char *in
   while (monitor->helper.keeper && (!needs_subject || monitor->subject.keeper) && monitor_step(monitor, 1))
     continue;
   job_kill(&monitor->helper);
-  return !monitor->end && monitor->helper.report.status == 0;
+  return !monitor->end && !monitor->helper.lost_keeper && monitor->helper.report.status == 0;
 }
 
 static void start_subject(struct monitor *monitor, const struct contender *contender,
