@@ -10,6 +10,7 @@ int main(int argc, char **argv) {
   for (const struct test_case *entry = first_case; entry != end_of_cases; entry++) {
     if (argc == 1) puts(entry->name);
     if (argc == 1 || strcmp(argv[1], entry->name) != 0) continue;
+    gleaner_use_barrier();
     entry->run();
     /* So that the counters show a heap and a cycle. */
     allocate(1);

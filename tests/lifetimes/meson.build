@@ -16,12 +16,14 @@ executable('host', 'host.cc', dependencies: gleaner_dep)
 lifetimes_runs = {
   'cases-userfaultfd': ['cases', 'userfaultfd', '--heavy'],
   'cases-mprotect': ['cases', 'mprotect', 'VERIFY=1'],
+  'cases-barrier': ['cases', 'barrier', 'VERIFY=1'],
   'cases-none': ['cases', 'none'],
   'model-userfaultfd-verified': ['model', 'userfaultfd', 'VERIFY=1', '--rounds=1'],
+  'model-barrier-verified': ['model', 'barrier', 'VERIFY=1', '--rounds=1'],
   'model-preloaded': ['model', 'userfaultfd', '--preloaded', '--rounds=1'],
   'host': ['host', 'userfaultfd'],
 }
-foreach tracker : ['userfaultfd', 'mprotect', 'none']
+foreach tracker : ['userfaultfd', 'mprotect', 'barrier', 'none']
   # So short a goal makes last stops overrun and be tried again.
   lifetimes_runs += {f'model-@tracker@': ['model', tracker, 'PAUSE_GOAL=100us']}
   test(f'lifetimes-model-@tracker@-long', python,

@@ -262,6 +262,7 @@ static void play_round(uint64_t seed, bool uses_long_links) {
 int main(int argc, char **argv) {
   REQUIRE(argc == 4);
   preloaded = !strcmp(argv[3], "preloaded");
+  gleaner_use_barrier();
   apart(make_ballast);
   struct tally sum = {0};
   for (uint64_t round = 0; round < strtoull(argv[2], NULL, 10); round++) {

@@ -25,10 +25,11 @@ def check(result: harness.Result, options: dict[str, str]) -> None:
 def run_cases(options: dict[str, str], chosen: str | None, heavy: bool) -> None:
     names = [chosen] if chosen else harness.run([FOLDER / "cases"]).succeeded().stdout.split()
     assert names, "there are no cases"
+    # The cases count cycles, so only those run that they ask for.
     for name in names:
         if name.startswith(HEAVY) and not (heavy or chosen):
             continue
-        result = harness.run([FOLDER / "cases", name], options, library=None)
+        result = harness.run([FOLDER / "cases", name], {"GROWTH_PERCENT": "off"} | options, library=None)
         check(result, options)
         refusals = 13 if name == "misuse_is_refused" else 0
         result.require(len(result.messages) == refusals, f"expected {refusals} messages")

@@ -14,7 +14,7 @@ enum { STATUS_WRONG = 3 };
 _Noreturn void fail(const char *file, int line, const char *condition);
 
 /* Under the barrier, every pointer that goes to a block or a static variable must go through this. */
-#define STORE(place, value) ((place) = (value))
+#define STORE(place, value) gleaner_store((void *)&(place), value)
 
 /* A thread whose stack is unmapped when it is joined. The first thread touches blocks only through these, so
  * no stale word keeps one alive, and a test can say exactly what a cycle must find. */
