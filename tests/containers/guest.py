@@ -35,7 +35,10 @@ PASSED_VARIABLES = ("SEED",)
 
 # Copying by `rep movsb` and five levels of page tables are slow when emulated.
 MACHINE = "-accel tcg,thread=multi -cpu max,-erms,-fsrm,-la57 -nodefaults -nic none -display none -no-reboot"
-BOOT = "root=/dev/nvme0n1 rootwait rw init=/init console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable"
+BOOT = (
+    "root=/dev/nvme0n1 rootwait rw init=/init console=ttyS0 quiet panic=-1 gleaner.guest "
+    "mitigations=off init_on_alloc=0 tsc=reliable"  # for speed
+)
 
 
 def output_of(*command: str | Path) -> str:
@@ -79,13 +82,16 @@ class Tree:
         for applet in output_of(busybox, "--list").split():
             (self.root / "busybox" / applet).symlink_to(busybox)
         # Debian's shell, because busybox's prefers its own applets to the programs in PATH.
-        for path in (find("sh"), find("env"), Path("/usr/bin/python3"), *map(Path, LOADED_LATER)):
-            self.add(path)
+        for name in ("sh", "env", "mount", "umount", "unshare", "/usr/bin/python3", *LOADED_LATER):
+            self.add(find(name))
         self.add(Path(sysconfig.get_path("stdlib")), UNUSED_PYTHON)
         self.add(Path("/usr/lib/locale/C.utf8"))
         shutil.copy(INIT, self.root / "init")
         for name, text in USERS.items():
             (self.root / "etc" / name).write_text(text)
+
+    def add_cache_list(self) -> None:
+        (self.root / "binaries").write_text("".join(f"{path}\0" for path in self._binaries))
 
     def add_job(self, command: list[str]) -> None:
         environment = harness.clean_environment() | {
@@ -118,6 +124,7 @@ def make_disk(folder: Path, command: list[str], extras: list[Path]) -> Path:
     for path in (harness.PRELOAD, harness.COMMAND, *scripts, *program, *named, *extras):
         tree.add(path)
     tree.add_libraries()
+    tree.add_cache_list()
     tree.add_job(command)
     disk = folder / "disk"
     options = ["-q", "-t", "ext4", "-O", "^has_journal,^metadata_csum", "-N", "16384", "-d", str(tree.root)]

@@ -1,6 +1,6 @@
 """Runs the cases of a hazard program on glibc, then preloaded under each tracker, and judges them.
 
-Usage: run_cases.py [--all] [--tracker NAME] [--set NAME=VALUE] PROGRAM [PATTERN...]
+Usage: run_cases.py [--all] [--tracker NAME] [--set NAME=VALUE] [--emulated] PROGRAM [PATTERN...]
 
 A case must succeed, gleaner must say nothing, and garbage must be reclaimed to the end. Traits change that:
 
@@ -36,6 +36,9 @@ from harness import MIB, PRELOAD, SUSPENDED, TRACKERS, Result, run
 
 EXIT_SKIPPED = 77
 DEFAULTS = {"STRESS": "256K"}
+ENVIRONMENT: dict[str, str] = {}
+# Not every kernel has it, so it is used only when asked for.
+SOFT_DIRTY = "soft-dirty"
 FLAGS = {"may-doubt", "may-fall-back", "retires-mprotect", "uncounted", "hides", "loses", "misuses", "slow", "soak"}
 SETTINGS = {"churn", "says", "limit", "first", "under"}
 TOOLS = {
@@ -60,9 +63,11 @@ class Case:
         own = {name: value for name, value in self.traits.items() if name.isupper()}
         return DEFAULTS | {"TRACKER": tracker} | own
 
-    def trackers(self, every: bool) -> list[str]:
+    def trackers(self, every: bool, only: str | None) -> list[str]:
         if self.has("TRACKER"):
-            return [self.traits["TRACKER"]]
+            return [self.traits["TRACKER"]] if only in (None, self.traits["TRACKER"]) else []
+        if only:
+            return [] if only in ("glibc", self.traits.get("limit")) else [only]
         usable = [tracker for tracker in TRACKERS if tracker != self.traits.get("limit")]
         if every:
             return [*usable, "auto"]
@@ -72,11 +77,11 @@ class Case:
         """With what gleaner wrote to its own log added to stderr, less the trace."""
         options = self.options(tracker) if tracker else None
         size = self.traits.get("churn") or self.options("")["STRESS"]
-        env = {"HAZARD_CHURN_BYTES": str(int(size[:-1]) << {"K": 10, "M": 20}[size[-1]])}
+        env = ENVIRONMENT | {"HAZARD_CHURN_BYTES": str(int(size[:-1]) << {"K": 10, "M": 20}[size[-1]])}
         if tracker and self.traits.get("MODE") != "audit":
             env["HAZARD_RECLAIMS"] = "1"
         with tempfile.TemporaryDirectory(prefix="gleaner-hazard-") as folder:
-            seconds = 300 if self.has("slow") else 60
+            seconds = (300 if self.has("slow") else 60) * (10 if "HAZARD_EMULATED" in env else 1)
             command, library = [str(self.program), self.name], PRELOAD if not self.has("under") else None
             if self.has("under"):
                 command = [*TOOLS[self.traits["under"]], "env", f"LD_PRELOAD={PRELOAD if tracker else ''}", *command]
@@ -135,7 +140,7 @@ def require_counters(case: Case, tracker: str, result: Result) -> None:
     else:
         result.collected(reclaimed_bytes=0 if case.traits.get("MODE") == "audit" else 1)
     result.require(result.total("hidden_pointer_events") == 0, "gleaner saw a hidden pointer")
-    if tracker in TRACKERS and not case.may_fall_back(tracker):
+    if tracker != "auto" and not case.may_fall_back(tracker):
         used = {counters["tracker"] for counters in result.processes.values() if counters["cycles"]}
         result.require(tracker in used, "another tracker was used")
         concurrent = result.total("concurrent_cycles") > 0
@@ -189,12 +194,15 @@ def check(case: Case, trackers: list[str]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("--all", action="store_true", help="run every case under every tracker, and under auto")
-    parser.add_argument("--tracker", choices=[*TRACKERS, "auto", "glibc"], help="run under this one alone")
+    parser.add_argument("--tracker", choices=[*TRACKERS, SOFT_DIRTY, "auto", "glibc"], help="run under this one alone")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="an option for every case")
+    parser.add_argument("--emulated", action="store_true", help="allow ten times as long, and reserve less")
     parser.add_argument("program", type=Path)
     parser.add_argument("patterns", nargs="*", help="cases to run, such as 'forms.*'")
     arguments = parser.parse_intermixed_args()
     DEFAULTS.update(setting.split("=", 1) for setting in arguments.set)
+    if arguments.emulated:
+        ENVIRONMENT["HAZARD_EMULATED"] = "1"
 
     cases = cases_of(arguments.program.resolve())
     if arguments.patterns:
@@ -203,9 +211,8 @@ def main() -> int:
         chosen = [case for case in cases if arguments.all or not case.has("soak")]
     failed = []
     for case in chosen:
-        trackers = case.trackers(arguments.all or bool(arguments.tracker))
         try:
-            passed = check(case, [tracker for tracker in trackers if arguments.tracker in (None, tracker)])
+            passed = check(case, case.trackers(arguments.all, arguments.tracker))
         except AssertionError as error:
             print(f"FAILED {case.name} on glibc: {error}\n")
             passed = False
