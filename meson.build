@@ -18,6 +18,7 @@ add_project_arguments('-DGLEANER_CHECKS=@0@'.format(get_option('checks')), langu
 subdir('lib')
 subdir('preload')
 subdir('tools')
+subdir('tools/packaging')
 if have_cpp
   subdir('tests')
   subdir('benchmarks')
