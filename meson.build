@@ -10,7 +10,8 @@ cc = meson.get_compiler('c')
 
 # Only tests and benchmarks are written in C++; the product builds without a compiler for it.
 cpp_required = get_option('tests').enabled() or get_option('benchmarks').enabled()
-have_cpp = add_languages('cpp', native: false, required: cpp_required)
+cpp_wanted = get_option('tests').allowed() or get_option('benchmarks').allowed()
+have_cpp = cpp_wanted and add_languages('cpp', native: false, required: cpp_required)
 
 add_project_arguments('-D_GNU_SOURCE', '-Wconversion', '-Wshadow', language: 'c')
 add_project_arguments('-DGLEANER_CHECKS=@0@'.format(get_option('checks')), language: ['c', 'cpp'])

@@ -5,7 +5,9 @@ libdir_from_bindir = get_option('prefix') / get_option('libdir')
 if not fs.is_absolute(get_option('bindir')) and not fs.is_absolute(get_option('libdir'))
   libdir_from_bindir = get_option('libdir')
   foreach level : get_option('bindir').split('/')
-    libdir_from_bindir = '..' / libdir_from_bindir
+    if level not in ['', '.']
+      libdir_from_bindir = '..' / libdir_from_bindir
+    endif
   endforeach
 endif
 

@@ -82,7 +82,8 @@ static int doctor_main(char **arguments) {
 }
 
 static void print_help(void) {
-  printf("Usage: gleaner doctor [--format text|json] [options] [PROGRAM]\n\n%s",
+  printf("Usage: gleaner doctor [--format text|json] [options] [PROGRAM]\n\n%s\n"
+         "Options:\n  --format FORMAT\n      text or json. The default is text.\n",
          DOCTOR_SUBCOMMAND.description);
   flags_print_options();
 }

@@ -13,15 +13,16 @@ _gleaner_look_up() {
 
 # The arguments are a kind, and choices.
 _gleaner_offer() {
-  local kind=$1 choices
+  local kind=$1 earlier='' choices
   shift
   case $kind in
   file) _filedir ;;
   folder) _filedir -d ;;
   pid) _pids ;;
   program) mapfile -t COMPREPLY < <(compgen -c -- "$cur") ;;
+  list) earlier=${cur%"${cur##*,}"} ;;
   esac
-  mapfile -t choices < <(compgen -W "$*" -- "$cur")
+  mapfile -t choices < <(compgen -P "$earlier" -W "$*" -- "${cur#"$earlier"}")
   COMPREPLY+=("${choices[@]}")
 }
 

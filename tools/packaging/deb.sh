@@ -9,6 +9,11 @@ linked_packages() {
   dpkg-shlibdeps -O -xgleaner --warnings=0 "${binaries[@]}" | sed 's/^shlibs:Depends=//'
 }
 
+# Prints the sources of what is linked statically.
+embedded_sources() {
+  dpkg-query --show --showformat '${source:Package} (= ${source:Version}), ' libiberty-dev libunwind-dev | sed 's/, $//'
+}
+
 # libunwind is loaded by name when stacks are wanted, so no binary names it.
 write_control() {
   local version=$1 depends
@@ -20,6 +25,7 @@ Architecture: $(dpkg --print-architecture)
 Maintainer: $(maintainer)
 Installed-Size: $(du -sk --apparent-size debian/gleaner/usr | cut -f1)
 Depends: $depends, libunwind8
+Built-Using: $(embedded_sources)
 Suggests: bash-completion, libjemalloc2, libmimalloc2.0, libtcmalloc-minimal4, pkgconf
 Section: devel
 Priority: optional
@@ -37,7 +43,9 @@ maintainer() { echo "${DEBFULLNAME:-The gleaner authors} <${DEBEMAIL:-nobody@gle
 # Gives the documents the names and the compression that Debian's policy asks for.
 arrange_documents() (
   cd debian/gleaner/usr/share || exit
-  mv doc/gleaner/LICENSE doc/gleaner/copyright
+  cat doc/gleaner/LICENSE "$root/tools/packaging/embedded.txt" >doc/gleaner/copyright
+  # The README links to it by this name.
+  ln -sf copyright doc/gleaner/LICENSE
   mv doc/gleaner/CHANGELOG.md doc/gleaner/NEWS
   printf 'gleaner (%s) unstable; urgency=medium\n\n  * NEWS.gz lists the changes.\n\n -- %s  %s\n' \
     "$1" "$(maintainer)" "$(date -uR -d "@${SOURCE_DATE_EPOCH:-$EPOCHSECONDS}")" >doc/gleaner/changelog

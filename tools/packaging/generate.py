@@ -12,7 +12,7 @@ from help_text import Command, Flag, Help, read_help
 # What completes a placeholder, beside the choices that the help lists.
 KINDS = {
     "FILE": "file", "DUMP": "file", "FOLDER": "folder", "FOLDERS": "folder", "DIRECTORY": "folder", "PID": "pid",
-    "COMMAND": "program", "PROGRAM": "program",
+    "COMMAND": "program", "PROGRAM": "program", "A,B": "list",
 }
 
 
@@ -26,7 +26,8 @@ def describe_flags(flags: list[Flag]) -> list[str]:
     for flag in flags:
         value = rf" \fI{roff(flag.placeholder)}\fR" if flag.placeholder else roff(flag.optional_value)
         alias = rf", \fB{roff(flag.alias)}\fR" if flag.alias else ""
-        lines += [".TP", rf"\fB{roff(flag.name)}\fR{value}{alias}", roff(flag.text).replace(" Values:", "\n.br\nValues:")]
+        text = roff(flag.text).replace(" Values:", "\n.br\nValues:")
+        lines += [".TP", rf"\fB{roff(flag.name)}\fR{value}{alias}", text]
     return lines
 
 

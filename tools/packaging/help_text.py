@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 # A flag's heading, such as "--runs N, -r" or "--verify[=0|1], GLEANER_VERIFY", and the indented lines below it.
 _FLAG = re.compile(r"^  (--[\w-]+)(?: (\S+?)|(\[=\S+\]))?(?:, (-\w|GLEANER_\w+))?\n((?:      .*\n)+)", re.MULTILINE)
+_AS_RUN = "The options of 'gleaner run'"
 
 
 @dataclass
@@ -26,8 +27,8 @@ class Flag:
     def choices(self) -> list[str]:
         """The plain words among the values that its text lists, first or after a colon."""
         listed = re.split(r"\.(?: |$)", self.text.rpartition("Values: ")[2])[0].rpartition(": ")[2]
-        items = re.split(r",? or |, ", listed)
-        return [item for item in items if re.fullmatch(r"[a-z][a-z0-9,-]*", item)] if len(items) > 1 else []
+        items = re.split(r",? or |, ", listed) if " or " in listed else []
+        return [item for item in items if re.fullmatch(r"[a-z][a-z0-9,-]*", item)]
 
 
 @dataclass
@@ -70,8 +71,8 @@ def read_help(program: str) -> Help:
             name,
             summary,
             usages=[line.strip() for line in usage.removeprefix("Usage:").splitlines()],
-            paragraphs=[" ".join(each.split()) for each in paragraphs if not each.startswith("Options")],
+            paragraphs=[" ".join(each.split()) for each in paragraphs if not each.startswith(("Options", _AS_RUN))],
             flags=[flag for flag in listed if flag not in options],
-            takes_options=options[0] in listed or "options of 'gleaner run'" in text,
+            takes_options=options[0] in listed or _AS_RUN in text,
         ))
     return Help(ask("--version").split()[1], options, commands)

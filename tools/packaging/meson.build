@@ -9,9 +9,9 @@ foreach page : ['', '-run', '-audit', '-leaks', '-report', '-stat', '-bench', '-
   generated_folders += get_option('mandir') / 'man1'
 endforeach
 
-# Meson is written in Python, so there is one.
+# Where PATH has no python3, Meson gives the one that it runs on.
 custom_target('manual',
-  command: [import('python').find_installation(), '-B', files('generate.py'), gleaner_command, '@INPUT@', '@OUTDIR@'],
+  command: [find_program('python3'), '-B', files('generate.py'), gleaner_command, '@INPUT@', '@OUTDIR@'],
   depend_files: 'help_text.py',
   input: [top / 'docs/man/gleaner.1.in', 'completion.bash'],
   install: true,
