@@ -2,6 +2,7 @@
  * nor be resident twice. */
 #include "collect/move.h"
 
+#include "collect/lifetime/lifetime.h"
 #include "os/confine.h"
 #include "os/memory.h"
 
@@ -40,4 +41,6 @@ void move_contents(void *to, const void *from, size_t bytes, const struct span *
     }
   }
   memcpy((void *)(move.done + move.distance), (const void *)move.done, end - move.done);
+  if (LOAD_RELAXED(&span->states[span_slot_of(span, (uintptr_t)from)]) == SLOT_WATCHED)
+    lifetime_after_move(from, to);
 }

@@ -3,7 +3,7 @@
 
 #include "heap/span.h"
 
-/* `span` holds `from`, which will be freed next if it is `dying`. */
+/* `span` holds `from`, which will be freed next if it is `dying`. Its finalizer and cleanups move too. */
 void move_contents(void *to, const void *from, size_t bytes, const struct span *span, bool dying);
 
 /* A large block that creeps up should get room to, so that the copying stays linear. */

@@ -3,6 +3,7 @@
 #include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/hard_limit.h"
+#include "collect/lifetime/lifetime.h"
 #include "collect/move.h"
 #include "collect/observer.h"
 #include "collect/upkeep.h"
@@ -82,6 +83,7 @@ void allocator_free_slowly(void *block) {
   collector_enter();
   struct span *span = NULL;
   slot_state *state = claim(block, &span);
+  if (state && LOAD_ACQUIRE(state) == SLOT_WATCHED) lifetime_before_free(block);
   if (state && span->size_class != CLASS_LARGE)
     free_small(block, state, span->size_class);
   else if (!state || large_free(block) < SLOT_PROBATION)
@@ -104,6 +106,8 @@ static bool resize_in_place(struct span *span, size_t bytes) {
   if (span->size_class != CLASS_LARGE || bytes <= MAX_SMALL_BYTES ||
       (bytes > old_bytes && collector.options.verify))
     return false;
+  /* A weak pointer or a link may lie in the pages lost. */
+  if (bytes < old_bytes && LOAD_RELAXED(&span->notes)) return false;
   collector_enter();
   size_t gained_bytes = saturating_sub(bytes, old_bytes);
   if (gained_bytes) upkeep_before_taking(min_size(gained_bytes, HEAP_LIMIT_BYTES));
