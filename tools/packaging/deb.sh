@@ -43,7 +43,7 @@ maintainer() { echo "${DEBFULLNAME:-The gleaner authors} <${DEBEMAIL:-nobody@gle
 # Gives the documents the names and the compression that Debian's policy asks for.
 arrange_documents() (
   cd debian/gleaner/usr/share || exit
-  cat doc/gleaner/LICENSE "$root/tools/packaging/embedded.txt" >doc/gleaner/copyright
+  cat doc/gleaner/LICENSE "${root:?}/tools/packaging/embedded.txt" >doc/gleaner/copyright
   # The README links to it by this name.
   ln -sf copyright doc/gleaner/LICENSE
   mv doc/gleaner/CHANGELOG.md doc/gleaner/NEWS
@@ -64,6 +64,7 @@ make_deb() (
   arrange_documents "$version"
   echo "libgleaner ${version%%.*} gleaner (>= $version)" >$tree/DEBIAN/shlibs
   echo 'activate-noawait ldconfig' >$tree/DEBIAN/triggers
+  install -D -m 644 "$root/tools/packaging/lintian-overrides" $tree/usr/share/lintian/overrides/gleaner
   write_control "$version"
   find $tree/usr -type f -name '*.so*' -exec chmod a-x {} +
   chmod -R g-s $tree
