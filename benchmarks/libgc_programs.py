@@ -25,10 +25,9 @@ def _commands(folder: Path) -> dict[str, harness.Command]:
 def _row(name: str, command: harness.Command, folder: Path, runs: int) -> list[str]:
     # This run proves that gleaner collects, and leaves Guile's compiled script in the cache.
     clients.on_gleaner(command, {}, {"HOME": str(folder)}).collected()
-    theirs, ours = (
-        Entry(Allocator(library), ["env", f"HOME={folder}", *settings, *command], uses_malloc=False)
-        for library, settings in (("libgc", []), ("libgc.so.1", [f"LD_LIBRARY_PATH={clients.FOLDER}"]))
-    )
+    env = ["env", f"HOME={folder}"]
+    theirs = Entry(Allocator("libgc"), [*env, *command], uses_malloc=False)
+    ours = Entry(Allocator("libgc.so.1"), [*env, f"LD_LIBRARY_PATH={clients.FOLDER}", *command], uses_malloc=False)
     measure(name, [theirs, ours], runs)
     medians = ((theirs.median(figure), ours.median(figure), form) for figure, (_, form) in FIGURES.items())
     return [name, *(f"{old:{form}} / {new:{form}} ({new / old:.2f})" for old, new, form in medians)]

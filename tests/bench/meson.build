@@ -3,7 +3,7 @@
 statistics_test = executable('statistics_test', 'statistics_test.c', bench_statistics_sources,
   '../../tools/command.c',
   '../../tools/report/array.c',
-  include_directories: include_directories('../../tools', '../../tools/report'),
+  include_directories: include_directories('../../tools'),
   dependencies: [cmocka_dep, bench_dep],
 )
 test('statistics', statistics_test, suite: 'bench', timeout: 120)

@@ -24,7 +24,7 @@ LAYERS = [
     "preload",
     "tools",
 ]
-GENERATED = {"config.h", "page.h"}
+GENERATED = {"config.h", "page.h", "bench/bench_page.h"}
 
 
 def layer_of(path: Path) -> int | None:

@@ -1,7 +1,7 @@
 /* What the parts of `gleaner bench` share: the settings, and each allocator with what was measured of it. */
 #pragma once
 
-#include "array.h"
+#include "../report/array.h"
 
 #include <regex.h>
 #include <stdbool.h>

@@ -2,9 +2,9 @@
 #include "capture.h"
 
 #include "../command.h"
-#include "array.h"
+#include "../report/array.h"
+#include "../report/printable.h"
 #include "base/bits.h"
-#include "printable.h"
 
 #include <ctype.h>
 #include <math.h>

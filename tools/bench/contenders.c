@@ -4,9 +4,9 @@
 #include "../command.h"
 #include "../library.h"
 #include "../program.h"
+#include "../report/printable.h"
 #include "base/options.h"
 #include "job.h"
-#include "printable.h"
 #include "probe.h"
 
 #include <dlfcn.h>

@@ -3,8 +3,8 @@
 
 #include "../command.h"
 #include "../output_file.h"
+#include "../report/printable.h"
 #include "contenders.h"
-#include "printable.h"
 #include "summary.h"
 
 #include <dirent.h>

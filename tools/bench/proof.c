@@ -3,8 +3,8 @@
 
 #include "../command.h"
 #include "../process.h"
+#include "../report/printable.h"
 #include "job.h"
-#include "printable.h"
 #include "probe.h"
 
 #include <errno.h>

@@ -4,7 +4,7 @@
 #include "../command.h"
 #include "../flags.h"
 #include "../own_flags.h"
-#include "printable.h"
+#include "../report/printable.h"
 
 #include <stdio.h>
 #include <stdlib.h>

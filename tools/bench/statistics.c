@@ -6,7 +6,7 @@
  * Bonferroni's rule shares the chance of error among the intervals of a report. */
 #include "statistics.h"
 
-#include "array.h"
+#include "../report/array.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -2,8 +2,8 @@
 #include "summary.h"
 
 #include "../command.h"
+#include "../report/printable.h"
 #include "base/bits.h"
-#include "printable.h"
 
 #include <ctype.h>
 #include <math.h>

@@ -1,8 +1,8 @@
 /* A comparison as JSON. */
 #include "writers.h"
 
-#include "json_values.h"
-#include "printable.h"
+#include "../report/json_values.h"
+#include "../report/printable.h"
 
 #include <math.h>
 
