@@ -93,14 +93,24 @@ static void verify_words(void *verifier, struct range words) {
     verify_root(verifier, (struct range){place, place + sizeof place});
 }
 
-bool marking_verify(struct marking *marking) {
-  /* The barrier's last stop has had no need of the roots. */
-  if (marking->request.tracker == &tracker_barrier && marking_read_roots(marking, true) != CYCLE_COMPLETED)
-    return false;
+static struct verifier verify_roots(struct marking *marking) {
   struct verifier verifier = verify_begin(&marking->self, collector.options.pointers);
   struct root_sink sink = {&verifier, verify_job, verify_words};
   root_scan_mappings(&marking->roots, &marking->self, NULL, ROOTS_STOPPED, &sink);
   root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers, &sink);
+  return verifier;
+}
+
+void marking_verify_snapshot(struct marking *marking) {
+  struct verifier verifier = verify_roots(marking);
+  verify_end_snapshot(&verifier);
+}
+
+bool marking_verify(struct marking *marking) {
+  /* The barrier's last stop has had no need of the roots. */
+  if (marking->request.tracker == &tracker_barrier && marking_read_roots(marking, true) != CYCLE_COMPLETED)
+    return false;
+  struct verifier verifier = verify_roots(marking);
   verify_end(&verifier);
   if (!verifier.incomplete) ADD_RELAXED(&collector.counters.verified_cycles, 1);
   if (!verifier.missed_blocks) return true;

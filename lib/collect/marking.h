@@ -21,6 +21,8 @@ enum cycle_result marking_run(struct marking *marking);
 
 /* With the world still stopped. False if the verifier found a block that marking missed. */
 bool marking_verify(struct marking *marking);
+/* In the barrier's first stop, before anything is marked: shows the verifier what can be reached then. */
+void marking_verify_snapshot(struct marking *marking);
 
 /* The two ways, in rounds.c and snapshot.c. Each tries its last stop so often with a limit on its time. */
 enum { MOST_LIMITED_STOPS = 4 };

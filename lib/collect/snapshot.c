@@ -19,9 +19,11 @@ static void scan_now(void *marking, struct job job) {
 
 static bool take_snapshot(struct marking *marking) {
   barrier_prepare();
+  marking->roots.watched.count = 0; /* by the tracker of a cycle before the barrier was declared */
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
   bool read = marking_read_roots(marking, true) == CYCLE_COMPLETED;
   if (read) {
+    if (collector.options.verify) marking_verify_snapshot(marking);
     barrier_begin();
     marking->snapshot_bytes = collector_live_bytes();
     struct root_sink sink = marking_sink(marking);

@@ -6,6 +6,11 @@
 
 struct unstable_pages verify_unstable;
 
+static struct {
+  uint64_t *reached; /* NULL unless this cycle has one */
+  size_t granules;
+} snapshot;
+
 static size_t bitmap_bytes(size_t bits) {
   return align_up(bits, 64) / 8;
 }
@@ -20,6 +25,9 @@ void verify_release(void) {
   struct unstable_pages old = verify_unstable;
   verify_unstable = (struct unstable_pages){0};
   meta_free((void *)old.bits, bitmap_bytes(old.horizon_bytes / PAGE_BYTES));
+  uint64_t *reached = snapshot.reached;
+  snapshot.reached = NULL;
+  meta_free(reached, bitmap_bytes(snapshot.granules));
 }
 
 struct verifier verify_begin(struct self *self, enum pointer_forms forms) {
@@ -29,7 +37,9 @@ struct verifier verify_begin(struct self *self, enum pointer_forms forms) {
   return verifier;
 }
 
-static bool is_excused(uintptr_t address) {
+static bool is_excused(uintptr_t address, size_t granule) {
+  if (snapshot.reached && granule < snapshot.granules && !(snapshot.reached[granule / 64] & bit_at(granule)))
+    return true;
   size_t page = (address - heap.base) / PAGE_BYTES;
   return page >= verify_horizon_bytes() / PAGE_BYTES ||
          LOAD_RELAXED(&verify_unstable.bits[page / 64]) & bit_at(page);
@@ -49,7 +59,7 @@ static void reach(void *context, uintptr_t address, uintptr_t holder) {
   size_t granule = (block - heap.base) / GRANULE_BYTES;
   if (verifier->reached[granule / 64] & bit_at(granule) || !span_is_held(span, slot)) return;
   if (!span_is_live(span, slot) && !heap_is_black(span, slot)) {
-    if (is_excused(address)) return;
+    if (is_excused(address, granule)) return;
     if (!verifier->missed_blocks++) {
       verifier->first_missed = block;
       verifier->first_holder = holder;
@@ -85,9 +95,21 @@ static void reach_uncollectable(void *verifier, struct range block) {
   reach(verifier, block.start, 0);
 }
 
-void verify_end(struct verifier *verifier) {
+static void finish(struct verifier *verifier) {
   if (!verifier->incomplete) search_list_uncollectable(reach_uncollectable, verifier);
   verify_root(verifier, (struct range){0});
-  meta_free(verifier->reached, bitmap_bytes(verifier->extent_bytes / GRANULE_BYTES));
   meta_free(verifier->stack, verifier->capacity * sizeof *verifier->stack);
+}
+
+void verify_end(struct verifier *verifier) {
+  finish(verifier);
+  meta_free(verifier->reached, bitmap_bytes(verifier->extent_bytes / GRANULE_BYTES));
+}
+
+void verify_end_snapshot(struct verifier *verifier) {
+  finish(verifier);
+  snapshot.granules = verifier->extent_bytes / GRANULE_BYTES;
+  snapshot.reached = verifier->reached;
+  /* Without a horizon the second pass counts as incomplete too. */
+  if (verifier->incomplete) verify_release();
 }

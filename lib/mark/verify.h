@@ -47,3 +47,6 @@ struct verifier verify_begin(struct self *self, enum pointer_forms forms);
 void verify_root(struct verifier *verifier, struct range root);
 /* Traces from the uncollectable blocks too. */
 void verify_end(struct verifier *verifier);
+/* The same in the barrier's first stop. A block that was not reached then is excused later: stacks are not
+ * scanned again, and a stale word that comes into view on one is no fault. */
+void verify_end_snapshot(struct verifier *verifier);
