@@ -105,7 +105,11 @@ void mark_referents(struct marker *marker, uintptr_t address) {
   if (!block.span) return;
   begin_stint(marker, true);
   marker->sieve.bounds = (struct range){block.start, block.start + block.bytes};
-  scan_typed(marker, block.span, span_type_of(block.span, block.slot), block.start, marker->sieve.bounds);
+  type_id type = span_type_of(block.span, block.slot);
+  if (type == TYPE_CUSTOM)
+    scan_custom(marker, block.start);
+  else
+    scan_typed(marker, block.span, type, block.start, marker->sieve.bounds);
   end_stint(marker);
 }
 

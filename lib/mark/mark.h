@@ -34,7 +34,8 @@ void mark_job_now(struct marker *marker, struct job job);
 /* Makes jobs of the uncollectable blocks. It comes once the host's writes are tracked, or in the one stop. */
 void mark_uncollectable(struct marker *marker);
 
-/* Shades what the held block at an address points to, and neither reads nor sets that block's own marks. */
+/* Shades what the held block at an address points to, and neither reads nor sets that block's own marks.
+ * For one of TYPE_CUSTOM the world is stopped. */
 void mark_referents(struct marker *marker, uintptr_t address);
 
 /* Shades the aligned words of a range of gleaner's own memory. */

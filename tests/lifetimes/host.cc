@@ -1,4 +1,5 @@
 // A C++ program that links libgleaner.so. With "preloaded" it also uses malloc's blocks, and frees them.
+// With "late" it declares the barrier after cycles have run.
 #include <gleaner.h>
 
 #include <atomic>
@@ -42,13 +43,33 @@ void free_by_hand() {
     else
       std::free(i % 3 == 1 ? block : std::realloc(block, 300000));
   }
+  void *big = std::malloc(1 << 20);
+  gleaner_weak *tail = gleaner_weak_make(static_cast<char *>(big) + (1 << 20) - 1);
+  void *shrunk = std::realloc(big, 100000);
+  require(tail && !gleaner_weak_get(tail), "no weak pointer leads to what realloc has cut off");
+  std::free(shrunk);
   gleaner_run_callbacks();
   require(count_cleared() == kBlocks && calls.exchange(0) == kBlocks, "free ends a block's life");
+}
+
+// Static data so large that a tracker of pages watches it, and a heap that takes too long for one stop.
+void *statics[1 << 17];
+
+int declare_barrier_late() {
+  for (void *&slot : statics) slot = gleaner_malloc(64);
+  require(gleaner_collect() && gleaner_collect(), "cycles run before the declaration");
+  gleaner_counters counters;
+  gleaner_get_counters(&counters, sizeof counters);
+  require(!std::strcmp(counters.tracker, "userfaultfd"), "pages are tracked at first");
+  require(gleaner_use_barrier() && gleaner_collect(), "a cycle runs after it");
+  for (void *block : statics) require(gleaner_base(block) == block, "static data is still a root");
+  return 0;
 }
 
 } // namespace
 
 int main(int argc, char **argv) {
+  if (argc > 1 && !std::strcmp(argv[1], "late")) return declare_barrier_late();
   bool preloaded = argc > 1 && !std::strcmp(argv[1], "preloaded");
   if (preloaded) free_by_hand();
   for (size_t i = 0; i < kBlocks; i++) watch(preloaded ? std::malloc(72) : gleaner_malloc(72), i);

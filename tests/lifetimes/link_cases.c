@@ -1,5 +1,9 @@
-/* What only libgc's interface uses: links, the other orders of finalizers, and their queue. */
+/* What only libgc's interface uses: links, the other orders of finalizers, their queue, and procedures. */
 #include "support.h"
+
+#include "collect/allocator.h"
+#include "collect/embedder.h"
+#include "mark/custom.h"
 
 static void *volatile root;
 static void *outside[4];
@@ -112,4 +116,41 @@ static void make_links_in_blocks(void) {
 CASE(a_link_ends_with_the_block_that_holds_it) {
   around_cycles(make_links_in_blocks, 1, NULL);
   REQUIRE(!lifetime_count().notes);
+}
+
+static void trace_disguised(const struct tracer *tracer, void *block, size_t bytes) {
+  (void)bytes;
+  for (size_t i = 0; i < 2; i++) tracer->shade(tracer->context, (uintptr_t)reveal(((uintptr_t *)block)[i]));
+}
+
+/* It points to itself too. */
+static void *new_custom(void *target) {
+  uintptr_t *block = allocator_malloc_kind(KIND_TYPED, TYPE_CUSTOM, 32, true, NULL);
+  REQUIRE(block);
+  block[0] = disguise(target);
+  block[1] = disguise(block);
+  return block;
+}
+
+static void *counted_block(size_t bytes) {
+  void *block = allocate(bytes);
+  REQUIRE(gleaner_add_cleanup(block, count_cleanup, &calls[1]));
+  return block;
+}
+
+static void make_customs(void) {
+  set(new_custom(counted_block(48)), FINALIZE_UNORDERED, 0);
+  set(new_custom(counted_block(64)), FINALIZE_IGNORE_SELF, 0);
+  set(pointing_to(new_custom(counted_block(80)), 96), FINALIZE_ORDERED, 0);
+}
+
+CASE(a_finalizer_sees_what_a_procedure_finds) {
+  /* A first cycle, so that the tracker has been used as in every case. */
+  around_cycles(NULL, 1, NULL);
+  custom_trace = trace_disguised;
+  STORE_RELAXED(&embedder.one_stop, true);
+  around_cycles(make_customs, 1, run_queue);
+  REQUIRE(calls[0] == 3 && !calls[1]);
+  collect();
+  REQUIRE(calls[1] == 3);
 }

@@ -7,7 +7,7 @@ lifetimes_settings = {
   'link_whole': [linked_objects, gleaner_core, gleaner_base],
 }
 executable('cases', 'cases.c', 'support.c',
-  'callback_cases.c', 'link_cases.c', 'process_cases.c', 'scale_cases.c', 'weak_cases.c',
+  'barrier_cases.c', 'callback_cases.c', 'link_cases.c', 'process_cases.c', 'scale_cases.c', 'weak_cases.c',
   kwargs: lifetimes_settings,
 )
 executable('model', 'model.c', 'audit.c', 'support.c', kwargs: lifetimes_settings)

@@ -71,6 +71,8 @@ def main() -> None:
     else:
         check(harness.run([FOLDER / "host"], options, library=None), options)
         check(harness.run([FOLDER / "host", "preloaded"], options), options)
+        late = harness.run([FOLDER / "host", "late"], {"PAUSE_GOAL": "100us"}, library=None)
+        check(late, {"TRACKER": "barrier"})
 
 
 if __name__ == "__main__":

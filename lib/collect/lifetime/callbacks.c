@@ -26,6 +26,7 @@ void callback_queue(struct note *note) {
 }
 
 void callback_drop(struct note *note) {
+  shade_out(LOAD_RELAXED(&note->value));
   if (note->stage == CALLBACK_QUEUED) {
     struct tie place = note->ties[TIE_HOLDER];
     *(place.previous ? &place_in_queue(place.previous)->next : &callbacks.oldest[note->queue]) = place.next;
@@ -116,7 +117,6 @@ bool lifetime_run_one(enum callback_queue queue) {
   finalizer_function *finalize = note->finalize;
   void (*clean_up)(void *) = note->clean_up;
   shade_out(block);
-  shade_out(argument);
   callback_drop(note);
   notes_leave();
   if (block)

@@ -12,7 +12,7 @@
  *   that the block reaches has been marked. Links are cleared in the stop, a reader of a weak pointer judges
  *   its note first, and finalizers are queued last. So such blocks can be traced with the world running.
  * SHADE-OUT: a pointer that goes from a note to the program is shaded, since under the barrier its stack is
- *   not scanned again. */
+ *   not scanned again. So is the argument of a callback that ends: the program may have kept a copy. */
 #pragma once
 
 #include "collect/barrier.h"

@@ -2,16 +2,17 @@
  *
  * During marking the arguments of callbacks and the blocks of queued finalizers are roots, and ephemerons are
  * edges. In the last stop links are cleared. The rest is done before sweeping, with the world running: weak
- * pointers and ephemerons are cleared, what finalizers will see is marked, and callbacks are queued. Only a
- * long link to an unmarked block brings that marking into the stop.
+ * pointers and ephemerons are cleared, what finalizers will see is marked, and callbacks are queued. That
+ * marking comes in the stop if a long link leads to an unmarked block, or if it may need a mark procedure.
  *
  * EPHEMERON-EDGE: a marker that first scans a watched block looks at the ephemerons that are tied to it, and
  *   shades the value of each whose other block is marked too. Both markers set their mark before they take
- * the lock, so the second sees both. An ephemeron is looked at twice in a cycle, and once more for each
- * change. FINALIZE-IN-ORDER: what an unreachable block with an ordered finalizer points to is marked before
- * any finalizer is found due. So one is due only if no such block reaches its own. */
+ *   the lock, so the second sees both. So each is looked at twice in a cycle, and once for each change.
+ * FINALIZE-IN-ORDER: what an unreachable block with an ordered finalizer points to is marked before any
+ *   finalizer is found due. So one is due only if no such block reaches its own. */
 #include "collect/lifetime/notes.h"
 #include "heap/heap.h"
+#include "mark/custom.h"
 #include "mark/mark.h"
 #include "mark/shade.h"
 
@@ -164,7 +165,8 @@ static bool trace_step(const struct lifetime_tracer *tracer, enum walk_scope sco
                        void (*shade)(struct note_walk *walk)) {
   notes_walk(FAMILY_CALLBACKS, scope,
              &(struct note_walk){.visit = visit, .flush = shade, .context = tracer->marker});
-  return mark_is_finished(true) || tracer->drain(tracer->context);
+  /* With the world running, a drain leaves what only a stop can read. */
+  return mark_is_finished(true) || (tracer->drain(tracer->context) && mark_is_finished(true));
 }
 
 static void trace_for_finalizers(const struct lifetime_tracer *tracer) {
@@ -196,7 +198,7 @@ bool lifetime_judge(const struct lifetime_tracer *tracer) {
   lifetime_unlock();
   bool long_link_waits = false;
   walk_family(FAMILY_LINKS, WALK_FLAGGED, clear_link, &long_link_waits);
-  if (long_link_waits) trace_for_finalizers(tracer);
+  if (long_link_waits || (any && custom_trace)) trace_for_finalizers(tracer);
   if (long_link_waits && cycle.traced_well) walk_family(FAMILY_LINKS, WALK_FLAGGED, clear_link, NULL);
   return any;
 }

@@ -6,7 +6,7 @@
  *
  * HOST-CODE-ON-HOST: the client's `trace` and `push_roots` run only once `one_stop` is set, which happens
  *   between cycles and for good. So they run on a thread that libc knows, one at a time, and what they found
- *   cannot change before marking ends. Blocks that only finalizers can reach are traced after the stop.
+ *   cannot change before marking ends.
  * LOCK-EXCLUDES-STOPS: libgc's allocation lock is the lock of the links, which every stop holds. It also
  *   guards the ranges, so a stop finds them whole. */
 #include "compat/core/callbacks.h"
