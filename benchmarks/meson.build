@@ -26,11 +26,12 @@ endforeach
 
 foreach name : ['trees', 'cache']
   source = 'collectors' / name + '.c'
-  executable(name + '_malloc', source)
-  executable(name + '_free', source, c_args: '-DWITH_FREE')
-  executable(name + '_boehm', source, c_args: '-DWITH_BOEHM', dependencies: boehm_dep)
+  executable(name + '_malloc', source, dependencies: dependency('threads'))
+  executable(name + '_free', source, c_args: '-DWITH_FREE', dependencies: dependency('threads'))
+  executable(name + '_boehm', source, c_args: '-DWITH_BOEHM', dependencies: [boehm_dep, dependency('threads')])
 endforeach
 
+executable('spawn_times', 'micro/spawn_times.c')
 executable('retention', 'collectors/retention.c')
 executable('many_leaks', 'collectors/many_leaks.c')
 

@@ -9,10 +9,11 @@ from typing import Iterator
 
 import harness
 import picture
+import real_programs
 from measuring import PROGRAMS, Allocator, Entry, go_program, measure, parse_allocator
+from ratios import paired_ratio, peers_then_subject
 from tables import Request, Table, geometric_means, three_digits, workload_rows
 
-FIGURES = ("wall_seconds", "cpu_seconds", "peak_rss_bytes")
 SHOWN_FIGURES = {
     "wall_seconds": ("time", "s"),
     "cpu_seconds": ("CPU time", "s"),
@@ -20,6 +21,7 @@ SHOWN_FIGURES = {
     "worst_stall_ms": ("worst stall", "ms"),
 }
 COLLECTOR_TITLES = {"gleaner-ignore-free": "gleaner", "boehm": "Boehm", "go": "Go"}
+NEVER_FREEING = {"trees": "Trees", "trees-2": "Trees on 2 threads", "cache": "Cache"}
 
 
 def _quantity(entry: Entry, figure: str) -> str:
@@ -31,22 +33,24 @@ def _allocators(request: Request, usual: str) -> list[Allocator]:
     return request.with_baseline_first(request.allocators or list(map(parse_allocator, names)), names[0])
 
 
+def _ratio(ours: Entry, theirs: Entry, figure: str) -> float:
+    return paired_ratio(ours.samples[figure], theirs.samples[figure])
+
+
 def workloads(request: Request) -> Iterator[Table]:
-    allocators = _allocators(request, "jemalloc,gleaner")
-    assert len(allocators) > 1, "--allocators must name at least two"
-    results = {name: [Entry(each, harness.workloads()[name]) for each in allocators] for name in request.parts}
-    for name, entries in results.items():
-        measure(name, entries, request.runs, harness.WORKLOADS)
-    for index, allocator in enumerate(allocators[1:], 1):
-        ratios = {name: [entries[index].ratio(figure) for figure in FIGURES] for name, entries in results.items()}
-        times = {name: entries[index].ratio_with_interval("wall_seconds") for name, entries in results.items()}
-        time, _, memory = geometric_means(ratios)
-        headline = f"{time:.2f} × the time and {memory:.2f} × the peak RSS"
-        yield Table(
-            f"{allocator.name}, as ratios to {allocators[0].name}, with the interval of the time in brackets.",
-            workload_rows(["Time", "CPU time", "Peak RSS"], ratios, times),
-            [[f"{len(results)} real programs that free", headline, allocators[0].name]] * (allocator.name == "gleaner"),
-        )
+    allocators = peers_then_subject(request)
+    *peers, subject = (allocator.name for allocator in allocators)
+    ratios = {}
+    for name in request.parts:
+        entries = [Entry(each, real_programs.COMMANDS[name]) for each in allocators]
+        measure(name, entries, request.runs, real_programs.folder_for(name))
+        ratios[name] = [_ratio(entries[-1], peer, "wall_seconds") for peer in entries[:-1]]
+        ratios[name] += [_ratio(entries[-1], entries[0], figure) for figure in ("cpu_seconds", "peak_rss_bytes")]
+    time, *_, memory = geometric_means(ratios)
+    headline = [f"{len(ratios)} real programs that free", f"{time:.2f} × the time and {memory:.2f} × the peak RSS"]
+    heading = [*(f"Time to {peer}'s" for peer in peers), f"CPU time to {peers[0]}'s", f"Peak RSS to {peers[0]}'s"]
+    headlines = [[*headline, peers[0]]] if subject == "gleaner" else []
+    yield Table(f"{subject}, as ratios.", workload_rows(heading, ratios), headlines)
 
 
 def parse_collector(name: str) -> Allocator:
@@ -55,17 +59,18 @@ def parse_collector(name: str) -> Allocator:
 
 def _collector_entry(benchmark: str, collector: Allocator) -> Entry:
     """A plain allocator gets the variant of the program that frees."""
+    program, *arguments = benchmark.split("-")
     if collector.name == "boehm":
-        return Entry(collector, [PROGRAMS / f"{benchmark}_boehm"], uses_malloc=False)
+        return Entry(collector, [PROGRAMS / f"{program}_boehm", *arguments], uses_malloc=False)
     if collector.name == "go":
-        source = Path(__file__).parent / "collectors" / f"{benchmark}.go"
-        return Entry(collector, [go_program(source)], uses_malloc=False)
+        source = Path(__file__).parent / "collectors" / f"{program}.go"
+        return Entry(collector, [go_program(source), *arguments], uses_malloc=False)
     collects = collector.library is not None and "gleaner" in collector.library.name
-    return Entry(collector, [PROGRAMS / f"{benchmark}_{'malloc' if collects else 'free'}"])
+    return Entry(collector, [PROGRAMS / f"{program}_{'malloc' if collects else 'free'}", *arguments])
 
 
 def _collector_headline(benchmark: str, ours: Entry, boehm: Entry) -> list[str]:
-    time = f"{ours.median('wall_seconds') / boehm.median('wall_seconds'):.2f} × the time"
+    time = f"{_ratio(ours, boehm, 'wall_seconds'):.2f} × the time"
     if benchmark == "trees":
         return ["Short-lived trees, never freed", time, "Boehm's collector"]
     stall = f"A worst stall of {_quantity(ours, 'worst_stall_ms')}, in {time}"
@@ -74,17 +79,19 @@ def _collector_headline(benchmark: str, ours: Entry, boehm: Entry) -> list[str]:
 
 def collectors(request: Request) -> Iterator[Table]:
     chosen = request.with_baseline_first(request.collectors or list(map(parse_collector, COLLECTOR_TITLES)), "")
-    rows, headlines = [["Figure", *(COLLECTOR_TITLES.get(each.name, each.name) for each in chosen)]], []
+    titles = [COLLECTOR_TITLES.get(each.name, each.name) for each in chosen]
+    rows, headlines = [["Figure", *titles, *(f"To {title}" for title in titles[1:])]], []
     for name in request.parts:
-        entries = {collector.name: _collector_entry(name, collector) for collector in chosen}
+        ours, *peers = entries = [_collector_entry(name, collector) for collector in chosen]
         stall = {"worst_stall_ms": "^worst stall: ([0-9.]+) ms$"} if name == "cache" else {}
-        measure(name, list(entries.values()), request.runs, figures=stall)
+        measure(name, entries, request.runs, figures=stall)
         for figure in ("wall_seconds", "cpu_seconds", "peak_rss_mib", *stall):
-            cells = (_quantity(entries[collector.name], figure) for collector in chosen)
-            rows.append([f"{name.capitalize()}: {SHOWN_FIGURES[figure][0]}", *cells])
-        if {"gleaner-ignore-free", "boehm"} <= entries.keys():
-            headlines.append(_collector_headline(name, entries["gleaner-ignore-free"], entries["boehm"]))
-    yield Table("Medians. gleaner is in the mode `ignore-free`.", rows, headlines)
+            cells = [_quantity(entry, figure) for entry in entries]
+            cells += [f"{_ratio(ours, peer, figure):.2f}" for peer in peers]
+            rows.append([f"{NEVER_FREEING[name]}: {SHOWN_FIGURES[figure][0]}", *cells])
+        if ours.allocator.name == "gleaner-ignore-free" and name != "trees-2":
+            headlines += [_collector_headline(name, ours, peer) for peer in peers if peer.allocator.name == "boehm"]
+    yield Table(f"Medians, then the ratios of {titles[0]} to the others. gleaner is in `ignore-free`.", rows, headlines)
 
 
 def leaking_jq(request: Request) -> Iterator[Table]:

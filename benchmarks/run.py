@@ -18,8 +18,10 @@ import leak_costs
 import leak_figures
 import libgc_programs
 import programs
+import real_programs
 import retention
 import small
+import startup
 from measuring import RESULTS, parse_allocator
 from tables import Request, Rows, Table
 
@@ -43,9 +45,10 @@ def one_table(caption: str, rows: Callable[[int], Rows]) -> Callable[[Request], 
 WORKLOADS = list(harness.workloads())
 BENCHMARKS = (
     Benchmark("leaking-jq", "A program that leaks", 3, programs.leaking_jq),
-    Benchmark("workloads", "Programs that free", 5, programs.workloads, WORKLOADS),
+    Benchmark("workloads", "Programs that free", 3, programs.workloads, list(real_programs.COMMANDS)),
+    Benchmark("startup", "Short processes", 3, startup.tables),
     Benchmark("redis", "A server", 5, programs.redis),
-    Benchmark("collectors", "Programs that never free", 3, programs.collectors, ("trees", "cache")),
+    Benchmark("collectors", "Programs that never free", 3, programs.collectors, list(programs.NEVER_FREEING)),
     Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("For docs/libgc.md.", libgc_programs.rows)),
     Benchmark("preloaded", "malloc and free", 3, small.preloaded, small.names("preloaded")),
     Benchmark("linked", "Parts of the collector", 3, small.linked, small.names("linked")),

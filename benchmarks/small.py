@@ -9,8 +9,9 @@ import statistics
 import sys
 from typing import Any, Callable, Iterator, Mapping, Sequence
 
-from measuring import PROGRAMS, Entry, measure, parse_allocator, run_bounded
-from tables import Request, Table, three_digits
+from measuring import PROGRAMS, Allocator, Entry, measure, run_bounded
+from ratios import paired_ratio, peers_then_subject
+from tables import Request, Table, geometric_means, three_digits
 
 Figures = dict[str, float]  # by case: nanoseconds for an item, or GiB/s
 
@@ -45,7 +46,7 @@ def _run_once(program: str, request: Request, environment: Mapping[str, str], se
         if error := case.get("error_message"):
             result.require("processor lacks" in error, f"{case['name']}: {error}")
         else:
-            figures[re.sub(r"/(real_time|manual_time|iterations:\d+)", "", case["name"])] = _figure(case)
+            figures[re.sub(r"/(real_time|manual_time|iterations:\d+|min_time:[\d.]+)", "", case["name"])] = _figure(case)
     return figures
 
 
@@ -53,9 +54,20 @@ def _medians(runs: Sequence[Figures]) -> Figures:
     return {case: statistics.median(run[case] for run in runs) for case in runs[0]}
 
 
+def _beside_peers(name: str, allocators: Sequence[Allocator], runs: Sequence[Sequence[Figures]]) -> Table:
+    *peers, subject = allocators
+    times = {case: [[run[case] for run in its_runs] for its_runs in runs] for case in runs[0][0]}
+    ratios = {case: [paired_ratio(each[-1], peer) for peer in each[:-1]] for case, each in times.items()}
+    rows = [["Case", *(each.name for each in allocators), *(f"To {peer.name}" for peer in peers)]]
+    for case, each in times.items():
+        medians = (three_digits(statistics.median(samples)) for samples in each)
+        rows.append([f"`{case}`", *medians, *(f"{ratio:.2f}" for ratio in ratios[case])])
+    rows.append(["**Geometric mean**", *[""] * len(allocators), *(f"**{x:.2f}**" for x in geometric_means(ratios))])
+    return Table(f"`{name}`: nanoseconds an item, and {subject.name}'s time as a ratio to each other's.", rows)
+
+
 def preloaded(request: Request) -> Iterator[Table]:
-    usual = [parse_allocator(name) for name in ("glibc", "jemalloc", "mimalloc", "gleaner")]
-    allocators = request.with_baseline_first(request.allocators or usual, "glibc")
+    allocators = peers_then_subject(request)
     for name in request.parts:
         # Listing the cases is enough to prove that each allocator serves the program.
         listing = [str(PROGRAMS / f"preloaded_{name}"), "--benchmark_list_tests"]
@@ -64,9 +76,7 @@ def preloaded(request: Request) -> Iterator[Table]:
         for _ in range(request.runs):
             for index in random.sample(range(len(allocators)), len(allocators)):
                 runs[index].append(_run_once(f"preloaded_{name}", request, allocators[index].environment(), 0.03))
-        columns = list(map(_medians, runs))
-        rows = [[f"`{case}`", *(three_digits(column[case]) for column in columns)] for case in columns[0]]
-        yield Table(f"`{name}`: nanoseconds an item.", [["Case", *(each.name for each in allocators)], *rows])
+        yield _beside_peers(name, allocators, runs)
 
 
 def _mark_rate(figures: Figures) -> Table:

@@ -15,6 +15,8 @@ WORKLOAD_TITLES = {
     "python3": "python3, with `PYTHONMALLOC=malloc`",
     "python3-arenas": "python3",
     "pipeline": "A pipeline of seq, rev, sort and xz",
+    "git-log": "git log",
+    "git-index-pack": "git index-pack, on 2 threads",
 }
 
 

@@ -1,7 +1,11 @@
 // Trees: 66 million 16-byte nodes in short-lived binary trees, beside a live tree of 128 MiB. As trees.c.
+// With the argument 2, two goroutines share all of the work equally.
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"os"
+)
 
 const liveDepth, leastDepth, mostDepth, depthStep, nodesPerDepth = 22, 4, 16, 4, 16500000
 
@@ -22,14 +26,35 @@ func count(tree *node) int {
 	return 1 + count(tree.left) + count(tree.right)
 }
 
-func main() {
-	live := build(liveDepth)
+// One goroutine's part.
+type share struct {
+	live  *node
+	nodes int
+}
+
+func work(threads int) share {
+	done := share{live: build(liveDepth - (threads - 1))}
 	for depth := leastDepth; depth <= mostDepth; depth += depthStep {
 		nodes := 0
-		for nodes < nodesPerDepth {
+		for nodes < nodesPerDepth/threads {
 			nodes += count(build(depth))
 		}
-		fmt.Printf("depth %d: %d nodes\n", depth, nodes)
+		done.nodes += nodes
 	}
-	fmt.Printf("live: %d nodes\n", count(live))
+	return done
+}
+
+func main() {
+	var shares []share
+	if len(os.Args) > 1 && os.Args[1] == "2" {
+		second := make(chan share)
+		go func() { second <- work(2) }()
+		first := work(2)
+		shares = []share{first, <-second}
+	} else {
+		shares = []share{work(1)}
+	}
+	for _, done := range shares {
+		fmt.Printf("%d nodes made, %d live\n", done.nodes, count(done.live))
+	}
 }
