@@ -57,7 +57,7 @@ void *statics[1 << 17];
 
 int declare_barrier_late() {
   for (void *&slot : statics) slot = gleaner_malloc(64);
-  require(gleaner_collect() && gleaner_collect(), "cycles run before the declaration");
+  for (int i = 0; i < 2; i++) require(gleaner_collect(), "a cycle runs before the declaration");
   gleaner_counters counters;
   gleaner_get_counters(&counters, sizeof counters);
   require(!std::strcmp(counters.tracker, "userfaultfd"), "pages are tracked at first");

@@ -116,7 +116,7 @@ CASE(a_value_dies_with_its_ephemeron) {
 }
 
 static void make_lasting_pairs(void) {
-  gleaner_ephemeron **pairs = allocate(3 * sizeof *pairs);
+  gleaner_ephemeron **pairs = allocate(3 * sizeof(void *));
   STORE(root, pairs);
   STORE(pairs[0], gleaner_ephemeron_make(&cleaned, counted_block(32)));
   STORE(pairs[1], gleaner_ephemeron_make(gleaner_malloc_uncollectable(48), counted_block(64)));
