@@ -4,6 +4,7 @@
 #include "collect/host.h"
 #include "os/confine.h"
 #include "os/remap.h"
+#include "track/soft_dirty.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -28,7 +29,7 @@ long handle_mmap(const struct call *call) {
 
 /* A watched mapping does not merge with an extension of it, and mremap refuses a range that spans two. They
  * merge when the cycle ends, unless the extension has been written to meanwhile. */
-long handle_mremap(const struct call *call) {
+static long remap_in_any_case(const struct call *call) {
   if (call->arguments[3] & MREMAP_FIXED) announce(call->arguments[4], call->arguments[2]);
   int saved_errno = errno;
   long result = handle_remap(call);
@@ -43,6 +44,14 @@ long handle_mremap(const struct call *call) {
   collector_allow_workers();
   errno = saved_errno;
   return call_result(result);
+}
+
+long handle_mremap(const struct call *call) {
+  if (!(call->arguments[3] & MREMAP_MAYMOVE)) return remap_in_any_case(call);
+  soft_dirty_before_move();
+  long result = remap_in_any_case(call);
+  soft_dirty_after_move();
+  return result;
 }
 
 /* Advice that leaves memory readable, in a child too, and that the block's next owner can live with. */

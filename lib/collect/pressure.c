@@ -68,7 +68,6 @@ void pressure_note_marked(size_t marked_bytes) {
 }
 
 void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
-
   if (!LOAD_RELAXED(&collector.counters.memory_limit_bytes)) return;
   limiter_end_cycle(&pressure.limiter, cpu_ns, limiter_now());
   STORE_RELAXED(&pressure.rest_until_ns, 0);
@@ -107,9 +106,8 @@ void pressure_explain(void) {
   log_message(
       "this process does not fit its memory limit of %zu MiB: %zu MiB of its heap is live, not leaked, since "
       "the program still points to it; %zu MiB more is resident outside the heap%s. Collection is held to "
-      "half "
-      "of the CPU, and memory may go on growing. To see which calls allocated the live data, run it with "
-      "GLEANER_PROFILE=FILE, then `gleaner report FILE`. Or raise the limit.",
+      "half of the CPU, and memory may go on growing. To see which calls allocated the live data, run it "
+      "with GLEANER_PROFILE=FILE, then `gleaner report FILE`. Or raise the limit.",
       budget.limit_bytes / MIB, collector.pacer.marked_bytes / MIB,
       saturating_sub(budget.resident_bytes, heap_footprint_bytes()) / MIB, bytes);
 }

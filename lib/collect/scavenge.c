@@ -19,7 +19,7 @@
 
 static struct {
   _Atomic uint64_t last_tick_ns;
-  _Atomic bool refused;   /* the host has locked its pages */
+  _Atomic bool refused;   /* the host seems to have locked its pages, so a worker would be of no use */
   _Atomic bool released;  /* something, in the last tick */
   _Atomic bool had_slack; /* at the last tick */
   /* Free slots that hollowing could not release, or fewer if they have been used since. */
@@ -70,8 +70,9 @@ bool scavenge_keeps_worker(void) {
 static size_t release(size_t bytes, uint64_t deadline_ns) {
   size_t done = 0;
   while (bytes - done >= PAGE_BYTES) {
+    bool had_pages = page_heap_dirty_bytes(&heap.pages);
     size_t released = page_heap_release(&heap.pages, min_size(bytes - done, STEP_BYTES));
-    STORE_RELAXED(&scavenger.refused, !released && page_heap_dirty_bytes(&heap.pages));
+    STORE_RELAXED(&scavenger.refused, !released && had_pages && page_heap_dirty_bytes(&heap.pages));
     done += released;
     if (!released || (deadline_ns != UINT64_MAX && os_now_ns() >= deadline_ns)) break;
   }
@@ -104,7 +105,7 @@ void scavenge_at_once(size_t bytes) {
   bytes = align_up(bytes, PAGE_BYTES);
   /* Each pass looks at every span, so it must have something to gain. */
   bool has_slack = fresh_slack_bytes() >= max_size(page_heap_used_bytes(&heap.pages) / 128, 256 * KIB);
-  if ((!page_heap_dirty_bytes(&heap.pages) && !has_slack) || LOAD_RELAXED(&scavenger.refused)) return;
+  if (!page_heap_dirty_bytes(&heap.pages) && !has_slack) return;
   uint64_t start_ns = activity_begin();
   size_t released = release(bytes, UINT64_MAX);
   if (released < bytes && has_slack && !os_confined()) {

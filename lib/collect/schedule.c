@@ -62,6 +62,12 @@ static void end_cycle(void) {
   os_futex_wake_all(&schedule.ended);
 }
 
+static void close_tracker(void) {
+  const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
+  if (tracker) tracker->close();
+  STORE_RELEASE(&schedule.tracker, NULL);
+}
+
 static const struct tracker *open_tracker(void) {
   static _Atomic bool reported;
   if (barrier_is_chosen()) return &tracker_barrier;
@@ -71,6 +77,8 @@ static const struct tracker *open_tracker(void) {
       log_message("GLEANER_TRACKER=barrier cannot be used: %s. Using auto.", barrier_obstacle());
     choice = TRACKER_AUTO;
   }
+  const struct tracker *last = LOAD_RELAXED(&schedule.tracker);
+  if (last && last->is_intact && !last->is_intact()) close_tracker();
   if (!LOAD_RELAXED(&schedule.tracker)) STORE_RELEASE(&schedule.tracker, tracker_open(choice));
   const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
   if (!tracker && choice != TRACKER_AUTO && choice != TRACKER_NONE && !atomic_exchange(&reported, true))
@@ -126,9 +134,7 @@ static void worker_main(void *argument) {
     os_futex_wait(&schedule.orders, 0, LINGER_NS);
   }
   crew_dismiss();
-  const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
-  if (tracker) tracker->close();
-  STORE_RELEASE(&schedule.tracker, NULL);
+  close_tracker();
   if (marker) marker_release(marker);
 }
 

@@ -52,6 +52,8 @@ static void hollow_span_at(uintptr_t page, page_entry entry) {
   unsigned shard = __atomic_load_n(&span->shard, __ATOMIC_RELAXED);
   if (shard >= SHARD_COUNT) return;
   struct central *central = central_of(shard, page_entry_class(entry));
+  /* A stale shard may name a list that fork does not lock, and the child would find it held. */
+  if (!LOAD_ACQUIRE(&central->is_open)) return;
   lock_take(&central->lock, RANK_CENTRAL);
   if (heap_entry_at(page) == entry && span->shard == shard) hollow_span(span);
   lock_release(&central->lock, RANK_CENTRAL);

@@ -2,6 +2,7 @@
 #include "os/cgroup.h"
 
 #include "base/bits.h"
+#include "os/clock.h"
 #include "os/file.h"
 
 #include <string.h>
@@ -10,6 +11,8 @@
 enum { MOST_LEVELS = 64, DEFAULT_PERIOD_US = 100000, SHORT_LINE_BYTES = 128 };
 /* A file that the user has put there may be endless. */
 #define LONGEST_FILE_BYTES (64 * KIB)
+/* A plain file is empty for a moment when it is rewritten. */
+#define LONGEST_REWRITE_NS (100 * MILLISECOND_NS)
 
 /* One directory on the way up. */
 struct level {
@@ -97,8 +100,7 @@ static bool read_setting(struct level *level, const char *file, struct setting *
   if (!read_file(level, file, visit_setting, setting)) return false;
   if (setting->understood) return true;
   level->reading->unreadable = (struct cgroup_source){level->number, file};
-  /* A plain file is empty for a moment when it is rewritten. */
-  level->untrusted |= !setting->has_text;
+  level->reading->has_empty_file |= !setting->has_text;
   return false;
 }
 
@@ -189,6 +191,17 @@ static long walk_up(const char *path, void (*read)(struct level *level), struct 
   return level.untrusted ? -EINTR : error;
 }
 
+/* Whether the last reading is a better guide than this one. */
+static bool is_being_rewritten(struct cgroup_place *place, const struct cgroup_reading *reading) {
+  if (!reading->has_empty_file) {
+    place->doubted_until_ns = UINT64_MAX;
+    return false;
+  }
+  uint64_t now_ns = os_now_ns();
+  place->doubted_until_ns = min_size(place->doubted_until_ns, now_ns + LONGEST_REWRITE_NS);
+  return now_ns < place->doubted_until_ns;
+}
+
 bool cgroup_read(struct cgroup_place *place, struct cgroup_reading *reading) {
   *reading = (struct cgroup_reading){0};
   if (!place->named && !find_place(place)) return false;
@@ -197,5 +210,5 @@ bool cgroup_read(struct cgroup_place *place, struct cgroup_reading *reading) {
   if (!is_passing(memory_error)) reading->directory_error = memory_error;
   /* The mounts may have changed. */
   if (reading->directory_error) place->membership = 0;
-  return !is_passing(memory_error) && !is_passing(cpu_error);
+  return !is_passing(memory_error) && !is_passing(cpu_error) && !is_being_rewritten(place, reading);
 }

@@ -12,6 +12,7 @@ enum { CGROUP_MOST_LIMITS = 8 };
 struct cgroup_place {
   bool named;
   uint64_t membership; /* a hash of /proc/PID/cgroup when the directories were found */
+  uint64_t doubted_until_ns; /* a reading that has an empty file; 0 if there has been no better one */
   /* Empty if there is none. They differ only in version 1. */
   char memory[OPTION_PATH_BYTES], cpu[OPTION_PATH_BYTES];
 };
@@ -34,6 +35,7 @@ struct cgroup_reading {
   struct cgroup_source cpu_source;
   long directory_error;            /* why the memory directory could not be opened, negated; or 0 */
   struct cgroup_source unreadable; /* a file that is there but makes no sense; its name is NULL if none */
+  bool has_empty_file;
 };
 
 /* A relative name is anchored to today's directory. */

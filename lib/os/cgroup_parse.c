@@ -118,6 +118,9 @@ void cgroup_parse_stat(struct cgroup_stat *stat, const char *line) {
 
   if (value_is(key, "active_file") || value_is(key, "inactive_file"))
     stat->listed_file_bytes = min_size(stat->listed_file_bytes + bytes, LEAST_UNLIMITED);
+  if (value_is(key, "active_anon") || value_is(key, "inactive_anon"))
+    stat->listed_anonymous_bytes = min_size(stat->listed_anonymous_bytes + bytes, LEAST_UNLIMITED);
+  if (value_is(key, "anon") || value_is(key, "rss")) stat->mapped_anonymous_bytes = bytes;
   if (value_is(key, "file") || value_is(key, "cache")) stat->file_bytes = bytes;
   if (value_is(key, "shmem")) stat->shared_bytes = bytes;
   if (value_is(key, "unevictable")) stat->locked_bytes = bytes;
@@ -127,5 +130,9 @@ void cgroup_parse_stat(struct cgroup_stat *stat, const char *line) {
 uint64_t cgroup_droppable_bytes(const struct cgroup_stat *stat) {
   /* The lists lag behind while pages are being read or reclaimed. */
   uint64_t cache_bytes = saturating_sub(stat->file_bytes, stat->shared_bytes + stat->locked_bytes);
-  return max_size(stat->listed_file_bytes, cache_bytes) + stat->droppable_slab_bytes;
+  /* The released part of a huge page stays charged until memory is short and the kernel splits it. */
+  uint64_t unmapped_bytes =
+      saturating_sub(stat->listed_anonymous_bytes, stat->mapped_anonymous_bytes + stat->shared_bytes);
+  if (!stat->mapped_anonymous_bytes) unmapped_bytes = 0;
+  return max_size(stat->listed_file_bytes, cache_bytes) + stat->droppable_slab_bytes + unmapped_bytes;
 }

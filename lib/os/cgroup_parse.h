@@ -28,6 +28,7 @@ bool cgroup_parse_quota(struct value value, uint64_t *quota, uint64_t *period);
 struct cgroup_stat {
   uint64_t listed_file_bytes; /* on the lists from which the kernel drops pages */
   uint64_t file_bytes, shared_bytes, locked_bytes, droppable_slab_bytes;
+  uint64_t listed_anonymous_bytes, mapped_anonymous_bytes;
   uint64_t inherited_limit_bytes; /* version 1: the tightest of all ancestors, seen or not; or 0 */
   bool has_totals;                /* version 1: the figures that include descendants have begun */
 };

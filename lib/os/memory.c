@@ -73,6 +73,10 @@ bool os_populate_huge(struct range range) {
   return populated;
 }
 
+bool os_set_apart(struct range range) {
+  return advise(range, MADV_DONTDUMP);
+}
+
 void os_prefault(struct range range) {
   advise(range, MADV_POPULATE_WRITE);
 }

@@ -19,6 +19,9 @@ bool os_reset(struct range range);
 /* Backs a released, aligned range with a huge page if the system allows. False if nothing was touched. */
 bool os_populate_huge(struct range range);
 
+/* Makes a range a mapping by itself, which never merges with its neighbours. It is left out of core files. */
+bool os_set_apart(struct range range);
+
 /* Takes the write faults of a range in one call. Only a hint. */
 void os_prefault(struct range range);
 

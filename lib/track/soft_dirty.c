@@ -5,13 +5,18 @@
  *   them would be lost. Stopping the world is not enough, since the kernel may finish a sleeping thread's
  *   call. But such a write is a page fault, and those are counted. One that is counted only after the second
  *   look has not been followed by its write yet, which will fault again.
- * OWN-CLEARING: anyone else may clear the bits too, such as a checkpointer. A witness page, written after
- * each clearing of ours and lying below all that is tracked in the heap, is looked at after each reading. */
-#include "track/tracker.h"
+ * OWN-CLEARING: the host or a checkpointer may use the bits too, and then each would erase the other's. A
+ *   witness page is written after each clearing of ours, and looked at after each reading and before the next
+ *   clearing. Once it is found clean, the bits are left to the other for good. It is a mapping by itself,
+ *   since one that grows counts as written all over.
+ * NOTHING-MOVED: mremap moves whole page tables without setting their bits, so a page that was never scanned
+ *   can arrive clean where the scan has been. No root counts as armed if a move overlaps the time since. */
+#include "track/soft_dirty.h"
 
 #include "heap/heap.h"
 #include "os/file.h"
 #include "os/memory.h"
+#include "track/tracker.h"
 
 #include <sys/resource.h>
 
@@ -23,10 +28,22 @@ enum { BATCH_PAGES = 2048 };
 #define ENTRY_SOFT_DIRTY bit_at(55)
 
 static struct {
+  /* The worker's. */
   int pagemap, clear_refs;
-  bool proven;
+  bool ever_cleared, proven, retired;
   long faults_before;
+  uint64_t moves_before; /* that had ended at the last clearing */
+
+  _Atomic uint64_t moves_begun, moves_ended;
 } state;
+
+void soft_dirty_before_move(void) {
+  atomic_fetch_add(&state.moves_begun, 1);
+}
+
+void soft_dirty_after_move(void) {
+  atomic_fetch_add(&state.moves_ended, 1);
+}
 
 /* The heap's first pages hold no block. */
 static volatile char *witness(void) {
@@ -38,24 +55,28 @@ static bool read_entries(uintptr_t start, uint64_t *entries, size_t count) {
   return os_read_at(state.pagemap, entries, bytes, start / OS_PAGE_BYTES * sizeof *entries) == (long)bytes;
 }
 
-static bool witness_is(bool dirty) {
+static bool page_is(uintptr_t address, bool dirty) {
   uint64_t entry = 0;
-  return read_entries((uintptr_t)witness(), &entry, 1) && (bool)(entry & ENTRY_SOFT_DIRTY) == dirty;
+  return read_entries(address, &entry, 1) && (bool)(entry & ENTRY_SOFT_DIRTY) == dirty;
+}
+
+/* Until the first clearing every mapping counts as written, even that of code. On a kernel without the bit
+ * none does, so it is never asked to clear, which would cost the host a fault for each page. */
+static bool bits_are_own(void) {
+  if (!page_is(state.ever_cleared ? (uintptr_t)witness() : (uintptr_t)witness, true)) state.retired = true;
+  return !state.retired;
 }
 
 static bool clear_bits(void) {
+  state.ever_cleared = true;
   return OS_SYSCALL(SYS_write, state.clear_refs, "4", 1) == 1;
 }
 
-/* A kernel without the bit accepts the request and does nothing. It shows that without being asked to clear,
- * which would cost the host a fault for each page. */
 static bool passes_trial(void) {
+  if (!os_set_apart((struct range){heap.base, heap.base + OS_PAGE_BYTES})) return false;
+  bool cleared = clear_bits() && page_is((uintptr_t)witness(), false);
   *witness() = 1;
-  if (!witness_is(true) || !clear_bits()) return false;
-  /* A mapping that has just grown is dirty all over. */
-  if (!witness_is(false) && !(clear_bits() && witness_is(false))) return false;
-  *witness() = 1;
-  return witness_is(true);
+  return cleared && bits_are_own();
 }
 
 static void close_tracker(void) {
@@ -64,9 +85,10 @@ static void close_tracker(void) {
 }
 
 static bool open_tracker(void) {
+  if (state.retired) return false;
   state.pagemap = os_open("/proc/thread-self/pagemap", O_RDONLY);
   state.clear_refs = os_open("/proc/thread-self/clear_refs", O_WRONLY);
-  bool opened = state.pagemap >= 0 && state.clear_refs >= 0 && heap_starts_at_base();
+  bool opened = state.pagemap >= 0 && state.clear_refs >= 0 && heap_starts_at_base() && bits_are_own();
   if (opened && !state.proven) state.proven = passes_trial();
   if (opened && state.proven) return true;
   close_tracker();
@@ -88,8 +110,8 @@ static bool collect_written(struct range range, bool arm, range_visitor *visit, 
   return true;
 }
 
-static bool bits_are_own(void) {
-  return witness_is(true);
+static bool collect_root(struct range range, bool arm, range_visitor *visit, void *context) {
+  return collect_written(range, arm, visit, context) && atomic_load(&state.moves_begun) == state.moves_before;
 }
 
 /* Of the other threads. -1 if they cannot be counted. */
@@ -108,6 +130,8 @@ static void before_rearming(void) {
 }
 
 static enum arming arm_all(void) {
+  if (!bits_are_own()) return ARMING_FAILED;
+  state.moves_before = atomic_load(&state.moves_ended);
   if (!clear_bits()) return ARMING_FAILED;
   *witness() = 1;
   bool quiet = state.faults_before >= 0 && count_faults() == state.faults_before;
@@ -125,6 +149,12 @@ static bool watch_root(struct range mapping) {
   return true;
 }
 
+/* The fork may have come between a clearing and the write to the witness, or during another thread's move. */
+static void after_fork_in_child(void) {
+  *witness() = 1;
+  atomic_store(&state.moves_ended, atomic_load(&state.moves_begun));
+}
+
 const struct tracker tracker_soft_dirty = {
     .name = "soft-dirty",
     .open = open_tracker,
@@ -132,8 +162,9 @@ const struct tracker tracker_soft_dirty = {
     .collect_heap = collect_written,
     .disarm_heap = disarm_heap,
     .watch_root = watch_root,
-    .collect_root = collect_written,
+    .collect_root = collect_root,
     .before_rearming = before_rearming,
     .arm_all = arm_all,
     .is_intact = bits_are_own,
+    .after_fork_in_child = after_fork_in_child,
 };

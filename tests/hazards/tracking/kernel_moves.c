@@ -102,6 +102,25 @@ CASE(memory_file) {
   survive_copies(by_memory_file);
 }
 
+enum { TABLE_BYTES = 2 * MIB, TABLES = 8 };
+
+/* The kernel moves a whole page table without looking at its entries. */
+static void move_table(void) {
+  static uint64_t seed;
+  void **next = (void **)(area + random_next(&seed) % TABLES * TABLE_BYTES);
+  if (next == moving) return;
+  CHECK(mremap(moving, TABLE_BYTES, TABLE_BYTES, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, next) == next);
+  moving = next;
+}
+
+CASE(page_table, "slow") {
+  char *mapping = map_private((TABLES + 1) * TABLE_BYTES);
+  CHECK(madvise(mapping, (TABLES + 1) * TABLE_BYTES, MADV_NOHUGEPAGE) == 0);
+  area = mapping + -(uintptr_t)mapping % TABLE_BYTES;
+  /* Enough to be worth watching. */
+  survive_moves(memset(area, 0, TABLE_BYTES / 4), move_table);
+}
+
 static void open_direct(void) {
   file = open("direct", O_RDWR | O_CREAT | O_DIRECT, 0600);
   needs(file >= 0, "O_DIRECT");
