@@ -9,7 +9,8 @@
 
 /* The page heap is locked while so much is released. */
 #define STEP_BYTES (2 * MIB)
-#define ALWAYS_KEPT_BYTES MIB
+#define MOST_KEPT_BYTES MIB
+#define LEAST_SLACK_BYTES MIB
 #define WORKER_BYTES (16 * MIB)
 
 /* Of each tick. */
@@ -33,7 +34,7 @@ static bool is_cycling(uint64_t now_ns) {
 }
 
 static size_t surplus_bytes(uint64_t now_ns) {
-  size_t kept = ALWAYS_KEPT_BYTES;
+  size_t kept = min_size(MOST_KEPT_BYTES, heap_used_bytes() / 16);
   size_t goal = min_size(LOAD_RELAXED(&collector.trigger_bytes), collector.plan.goal_bytes * 2);
   if (is_cycling(now_ns)) kept += saturating_sub(goal + goal / 10, heap_used_bytes());
   return saturating_sub(page_heap_dirty_bytes(&heap.pages), kept);
@@ -85,7 +86,7 @@ void scavenge_tick(uint64_t now_ns) {
       !atomic_compare_exchange_strong(&scavenger.last_tick_ns, &last_ns, now_ns))
     return;
   size_t bytes = min_size(page_heap_idle_bytes(&heap.pages), surplus_bytes(now_ns));
-  bool has_slack = is_fragmented(2 * ALWAYS_KEPT_BYTES) && !is_cycling(now_ns);
+  bool has_slack = is_fragmented(2 * LEAST_SLACK_BYTES) && !is_cycling(now_ns);
   bool hollowing = atomic_exchange(&scavenger.had_slack, has_slack) && has_slack;
   STORE_RELAXED(&scavenger.released, false);
   if (bytes < PAGE_BYTES && !hollowing) return;
@@ -119,7 +120,7 @@ void scavenge_at_once(size_t bytes) {
 bool scavenge_all(void) {
   size_t hollow_bytes = LOAD_RELAXED(&heap.hollow_bytes);
   bool released = release(page_heap_dirty_bytes(&heap.pages), UINT64_MAX);
-  if (!os_confined() && fresh_slack_bytes() >= ALWAYS_KEPT_BYTES) hollow(UINT64_MAX);
+  if (!os_confined() && fresh_slack_bytes() >= LEAST_SLACK_BYTES) hollow(UINT64_MAX);
   meta_trim();
   return released || LOAD_RELAXED(&heap.hollow_bytes) > hollow_bytes;
 }

@@ -11,7 +11,7 @@ enum { CGROUP_MOST_LIMITS = 8 };
 /* Where to look. All zeros: wherever /proc says. */
 struct cgroup_place {
   bool named;
-  uint64_t membership; /* a hash of /proc/PID/cgroup when the directories were found */
+  uint64_t membership;       /* a hash of /proc/PID/cgroup when the directories were found */
   uint64_t doubted_until_ns; /* a reading that has an empty file; 0 if there has been no better one */
   /* Empty if there is none. They differ only in version 1. */
   char memory[OPTION_PATH_BYTES], cpu[OPTION_PATH_BYTES];

@@ -19,14 +19,21 @@ struct slab {
   uint32_t carved_bytes, live;
 };
 
+/* A released piece that lists others, since a link in each would keep a page of each resident. */
+struct shelf {
+  struct shelf *next;
+  size_t count;
+  void *pieces[OS_PAGE_BYTES / sizeof(void *) - 2];
+};
+
 /* All guarded by the lock. */
 static struct {
   struct lock lock;
   struct region region;
   struct range unused;
   struct slab *with_room[SIZE_STEPS];
-  struct free_item *empty_slabs;  /* still resident */
-  struct free_item *by_order[64]; /* zeros but for the link */
+  struct free_item *empty_slabs; /* still resident */
+  struct shelf *by_order[64];    /* zeros but for what a shelf lists */
 } meta;
 
 void meta_init(uintptr_t base, size_t limit_bytes) {
@@ -60,6 +67,28 @@ static void *pop(struct free_item **list) {
   return item;
 }
 
+static void shelve(struct shelf **list, void *piece) {
+  struct shelf *shelf = *list;
+  if (shelf && shelf->count < COUNT_OF(shelf->pieces)) {
+    shelf->pieces[shelf->count++] = piece;
+    return;
+  }
+  *list = piece;
+  (*list)->next = shelf;
+}
+
+static void *unshelve(struct shelf **list) {
+  struct shelf *shelf = *list;
+  if (!shelf->count) {
+    *list = shelf->next;
+    shelf->next = NULL;
+    return shelf;
+  }
+  void *piece = shelf->pieces[--shelf->count];
+  shelf->pieces[shelf->count] = NULL;
+  return piece;
+}
+
 static unsigned order_of(size_t bytes) {
   return highest_bit(max_size(bytes, SLAB_BYTES) - 1) + 1;
 }
@@ -73,7 +102,7 @@ static bool grow(size_t bytes) {
 
 static void *take_big(unsigned order) {
   size_t bytes = bit_at(order);
-  if (meta.by_order[order]) return pop(&meta.by_order[order]);
+  if (meta.by_order[order]) return unshelve(&meta.by_order[order]);
   if (range_bytes(meta.unused) < bytes && !grow(bytes)) return NULL;
   meta.unused.start += bytes;
   return (void *)(meta.unused.start - bytes);
@@ -82,7 +111,7 @@ static void *take_big(unsigned order) {
 static void give_big(void *memory, size_t bytes) {
   if (!os_release((struct range){(uintptr_t)memory, (uintptr_t)memory + align_up(bytes, OS_PAGE_BYTES)}))
     memset(memory, 0, bytes);
-  push(&meta.by_order[order_of(bytes)], memory);
+  shelve(&meta.by_order[order_of(bytes)], memory);
 }
 
 static void link_slab(struct slab *slab, size_t bytes) {

@@ -149,7 +149,7 @@ static void run(void **function) {
 }
 
 #define TEST(function)                                                                                       \
-  { #function, run, NULL, NULL, &(void (*)(void)){function}, }
+  { #function, run, NULL, NULL, &(void (*)(void)){function }, }
 
 int main(int count, char **words) {
   heap_init();

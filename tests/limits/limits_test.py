@@ -82,7 +82,6 @@ class Finding(Case):
         self.finds(machine // 2, self.cgroup({}, "free"), MEMORY_LIMIT="50%")
 
     def test_mistakes_are_named_once(self) -> None:
-        os.mkfifo(self.cgroup({}, "pipe") / "memory.max")
         (self.cgroup({}, "endless") / "memory.max").symlink_to("/dev/urandom")
         for folder, phrase in (
             (self.top / "missing", "No such file"),
@@ -92,7 +91,20 @@ class Finding(Case):
             result = run("leak=40", CGROUP=folder).collected()
             result.require(len(result.messages) == 1 and phrase in result.messages[0], f"expected '{phrase}'")
             result.require(result.counters["memory_limit_bytes"] is None, "a limit was made up")
-        run("leak=40", CGROUP=self.top / "pipe").collected()
+
+    def test_a_file_that_says_nothing_leaves_the_others_in_force(self) -> None:
+        os.mkfifo(self.cgroup({}, "pipe") / "memory.high")
+        (self.cgroup({}, "folder") / "memory.high").mkdir()
+        self.cgroup({"memory.high": "\n"}, "blank")
+        for name in ("pipe", "folder", "blank"):
+            result = run("leak=40", CGROUP=self.cgroup({"memory.max": 100 * MIB}, name)).collected()
+            result.require(result.counters["memory_limit_bytes"] == 90 * MIB, "memory.max was not obeyed")
+            result.require(len(result.messages) == 1 and "memory.high" in result.messages[0], "the file is not named")
+
+    def test_a_file_that_is_being_rewritten_lifts_no_limit(self) -> None:
+        folder = self.cgroup({"memory.max": 100 * MIB})
+        result = run(f"leak=8 write={folder}/memory.max=", CGROUP=folder).succeeded().served()
+        self.assertEqual((result.counters["memory_limit_bytes"], result.messages), (90 * MIB, []))
 
 
 class Holding(Case):
@@ -127,6 +139,11 @@ class Holding(Case):
         stayed_under(result, 100)
         result.require(result.counters["cycles"] == result.counters["limited_cycles"] < 16, "too many cycles")
 
+    def test_the_trace_marks_the_cycles_of_the_limit(self) -> None:
+        result = run("leak=20 hold=30 leak=100", MEMORY_LIMIT="56M", TRACE="gc").collected(2)
+        marked = sum(message.endswith(" (limit)") for message in result.messages)
+        result.require(0 < marked == result.counters["limited_cycles"] < len(result.messages), "the marks are wrong")
+
     def test_a_limit_that_changes(self) -> None:
         folder = self.cgroup({"memory.max": 200 * MIB})
         steps = f"hold=10 leak=250 peak write={folder}/memory.max={50 * MIB} leak=20 peak leak=150 peak"
@@ -151,8 +168,9 @@ class Holding(Case):
         stayed_under(run("size=1000 hold=60 thin=32 size=64 hold=30 leak=100 peak", MEMORY_LIMIT="72M"), 72)
 
     def test_a_spike_goes_back(self) -> None:
-        for size in (200, 100000):
-            result = run(f"hold=4 size={size} spike=400").succeeded().served()
+        """The step ends only once the resident size is within a fifth of what it was, and prints how long that took."""
+        for size, mebibytes in ((16, 256), (200, 1024), (100000, 1024)):
+            result = run(f"hold=4 size={size} spike={mebibytes}").succeeded().served()
             result.require(figures(result, "settled_ms"), "it did not settle")
 
     def test_cycles_in_a_child_leave_pages_shared(self) -> None:
@@ -211,7 +229,8 @@ class HardLimit(Case):
 
 class Workers(Case):
     def count(self, files: dict[str, str | int], *before: str) -> int:
-        options: harness.Options = {"CGROUP": self.cgroup(files, "-".join(map(str, files))), "STRESS": "8M", "PAUSE_GOAL": "50us"}
+        folder = self.cgroup(files, f"with {' '.join(files)}")
+        options: harness.Options = {"CGROUP": folder, "STRESS": "8M", "PAUSE_GOAL": "50us"}
         result = harness.run([*before, FOLDER / "steps", "hold=16", "leak=17", "workers"], options).collected(3)
         return figures(result, "workers")[0]
 

@@ -109,7 +109,8 @@ static void move_table(void) {
   static uint64_t seed;
   void **next = (void **)(area + random_next(&seed) % TABLES * TABLE_BYTES);
   if (next == moving) return;
-  CHECK(mremap(moving, TABLE_BYTES, TABLE_BYTES, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, next) == next);
+  CHECK(mremap(moving, TABLE_BYTES, TABLE_BYTES, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, next) ==
+        next);
   moving = next;
 }
 
