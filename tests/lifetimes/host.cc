@@ -34,6 +34,13 @@ size_t count_cleared() {
   return cleared;
 }
 
+// A compiler may drop a realloc whose result is only freed.
+void *resize(void *block, size_t bytes) {
+  void *resized = std::realloc(block, bytes);
+  gleaner_keep_alive(resized);
+  return resized;
+}
+
 void free_by_hand() {
   for (size_t i = 0; i < kBlocks; i++) {
     void *block = i % 3 ? std::malloc(i % 100 ? 40 : 100000) : new char[40];
@@ -41,11 +48,11 @@ void free_by_hand() {
     if (i % 3 == 0)
       delete[] static_cast<char *>(block);
     else
-      std::free(i % 3 == 1 ? block : std::realloc(block, 300000));
+      std::free(i % 3 == 1 ? block : resize(block, 300000));
   }
   void *big = std::malloc(1 << 20);
   gleaner_weak *tail = gleaner_weak_make(static_cast<char *>(big) + (1 << 20) - 1);
-  void *shrunk = std::realloc(big, 100000);
+  void *shrunk = resize(big, 100000);
   require(tail && !gleaner_weak_get(tail), "no weak pointer leads to what realloc has cut off");
   std::free(shrunk);
   gleaner_run_callbacks();
