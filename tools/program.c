@@ -25,10 +25,15 @@ static int try_executing(const char *path) {
   return access(path, X_OK) == 0 ? 0 : errno;
 }
 
+static const char *advice_on_error(int error) {
+  if (error == EACCES) return " Check its permissions; chmod +x makes a file executable.";
+  if (error == EISDIR) return " Name the program in it.";
+  return error == ENOENT || error == ENOTDIR ? " Check the path, and that the program has been built." : "";
+}
+
 static _Noreturn void fail_to_run(const char *name, int error) {
-  const char *advice = error == EACCES ? " Check its permissions; chmod +x makes a file executable." : "";
   command_fail(error == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_RUN, "cannot run '%s': %s.%s", name,
-               strerror(error), advice);
+               strerror(error), advice_on_error(error));
 }
 
 static const char *advice_on_missing(const char *name) {
@@ -118,8 +123,9 @@ static void check_interpreter(const char *script, const char *interpreter) {
                  script);
   int error = try_executing(interpreter);
   if (error)
-    command_fail(STATUS_CANNOT_RUN, "cannot run '%s': its interpreter '%s': %s.", script, interpreter,
-                 strerror(error));
+    command_fail(STATUS_CANNOT_RUN,
+                 "cannot run '%s': its interpreter '%s': %s. Install it, or change the first line.", script,
+                 interpreter, strerror(error));
 }
 
 /* The program among the words after env, or NULL. */

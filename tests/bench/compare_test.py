@@ -186,6 +186,7 @@ class Failures(Case):
         self.assertIn("there are no ratios", " ".join(report["notes"]))
 
     def test_an_ignored_status_must_still_be_the_same(self) -> None:
+        self.assertIn("add --ignore-failure", self.bench("-a", "gleaner", "--", "false").succeeded(1).stdout)
         self.report("-i", "-a", "gleaner", "--", "false")
         self.has_no_figures(self.results("-i", "-a", planted("exit"), SUBJECT, status=1)["exit"], "failed", "3, but 0")
 

@@ -133,9 +133,10 @@ class Mistakes(Case):
             ("no-such-program", 127, "not found in PATH"),
             ("echo ran", 127, "separate words"),
             ("orphan", 127, "put ./ before"),
+            ("./unbuilt", 127, "Check the path"),
             ("./plain", 126, "chmod +x"),
             ("./windows", 126, "carriage return"),
-            ("./orphan", 126, "/missing/sh"),
+            ("./orphan", 126, "'/missing/sh': No such file or directory. Install it"),
             ("/", 126, "Is a directory"),
         ):
             with self.subTest(program):

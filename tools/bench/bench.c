@@ -33,7 +33,8 @@ static bool is_dash(const char *path) {
 }
 
 static _Noreturn void refuse_input(const char *path, const char *reason) {
-  command_fail(STATUS_USAGE, "cannot replay --input %s: %s.", printable(path), reason);
+  command_fail(STATUS_USAGE, "cannot replay --input %s: %s. Name a file that you can read.", printable(path),
+               reason);
 }
 
 /* A pipe can be read only once, so it is copied. Returns a name by which each run can open the input anew. */
@@ -51,8 +52,7 @@ static char *keep_input(const char *path) {
   for (ssize_t count = 0; (count = read(source, buffer, sizeof buffer)) != 0;) {
     if (count < 0 || write(copy, buffer, (size_t)count) != count) refuse_input(path, strerror(errno));
     total += (size_t)count;
-    if (total > MOST_COPIED_INPUT_BYTES)
-      refuse_input(path, "a stream may hold 1 GiB at most. Save it in a file");
+    if (total > MOST_COPIED_INPUT_BYTES) refuse_input(path, "a stream may hold 1 GiB at most");
   }
   return command_format("/proc/self/fd/%d", copy);
 }
@@ -100,7 +100,8 @@ static bool write_report(const struct bench *bench, const struct summary *summar
   bool written = stream && fflush(stream) == 0 && !ferror(stream);
   if (stream && stream != stdout) written &= fclose(stream) == 0;
   if (!written)
-    command_warn("cannot write %s: %s.", is_dash(path) ? "to standard output" : path, strerror(errno));
+    command_warn("cannot write %s: %s. Name another place for the report.",
+                 is_dash(path) ? "to standard output" : path, strerror(errno));
   return written;
 }
 

@@ -33,7 +33,7 @@ static struct axis make_axis(double most, enum unit unit, double first_pixel, do
   double units = fmax(most / axis.unit, 1e-3), step = pow(10, floor(log10(units / 7)));
   static const double MULTIPLES[] = {2, 5, 10};
   for (size_t i = COUNT_OF(MULTIPLES); i-- > 0;)
-    if (!axis.step || units / (step * MULTIPLES[i]) <= 7) axis.step = step * MULTIPLES[i];
+    if (axis.step == 0 || units / (step * MULTIPLES[i]) <= 7) axis.step = step * MULTIPLES[i];
   axis.steps = (int)ceil(units / axis.step);
   return axis;
 }

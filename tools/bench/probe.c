@@ -45,7 +45,7 @@ static bool glibc_heap_grows(void) {
   struct mallinfo2 (*ask)(void) = libc ? (struct mallinfo2(*)(void))dlsym(libc, "mallinfo2") : NULL;
   /* An allocator may redirect even libc's own table of symbols, as gleaner does. */
   Dl_info owner;
-  if (!dladdr((void *)ask, &owner) || strcmp(basename(owner.dli_fname), LIBC_SO) != 0) return false;
+  if (!ask || !dladdr((void *)ask, &owner) || strcmp(basename(owner.dli_fname), LIBC_SO) != 0) return false;
   size_t before = ask().uordblks;
   void *volatile block = malloc(4000);
   bool grew = ask().uordblks > before;

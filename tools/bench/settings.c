@@ -47,14 +47,12 @@ enum flag {
 /* A flag without a placeholder takes no value. */
 static const struct {
   const char *name, *placeholder, *values, *meaning;
-  char letter;
 } FLAGS[FLAG_COUNT] = {
     [FLAG_ALLOCATORS] =
         {"--allocators", "A,B", "names or paths, with commas between",
          "glibc, jemalloc, mimalloc, tcmalloc, gleaner, gleaner-ignore-free or a" NEXT_LINE
          "library's path. All that are installed by default. Options can follow, and" NEXT_LINE
-         "a label can lead: tight=gleaner:growth-percent=25. Repeatable.",
-         'a'},
+         "a label can lead: tight=gleaner:growth-percent=25. Repeatable."},
     [FLAG_BASELINE] = {"--baseline", "NAME", "one of the allocators",
                        "What the others are compared with. glibc by default, which is then added."},
     [FLAG_COMMAND] = {"--command", "NAME=COMMAND", "NAME=COMMAND",
@@ -63,9 +61,9 @@ static const struct {
     [FLAG_LIBRARY_PATH] = {"--library-path", "FOLDERS", "folders, with colons between",
                            "Look for allocators here, not in LD_LIBRARY_PATH and the system's folders."},
     [FLAG_RUNS] = {"--runs", "N", "a number from 1 to 10000",
-                   "Timed runs of each. By default 10, or up to 100 of a short program.", 'r'},
+                   "Timed runs of each. By default 10, or up to 100 of a short program."},
     [FLAG_WARMUP] = {"--warmup", "N", "a number from 0 to 10000",
-                     "Untimed runs of each before those. The default is 1.", 'w'},
+                     "Untimed runs of each before those. The default is 1."},
     [FLAG_SEED] = {"--seed", "N", "a number from 0 to 4294967295",
                    "Repeat the order of an earlier comparison."},
     [FLAG_CONFIDENCE] = {"--confidence", "PERCENT", "a percentage from 50 to 99.999999",
@@ -73,7 +71,7 @@ static const struct {
     [FLAG_INPUT] = {"--input", "FILE", "a file, or - for standard input",
                     "Replay it as the standard input of each run. - is this command's own."},
     [FLAG_PREPARE] = {"--prepare", "COMMAND", "a command for the shell",
-                      "Run this shell command before each run, untimed.", 'p'},
+                      "Run this shell command before each run, untimed."},
     [FLAG_CLIENT] = {"--client", "COMMAND", "a command for the shell",
                      "PROGRAM is a server. For each run, start it, time this shell command, and" NEXT_LINE
                      "stop it. Needs --port or --ready."},
@@ -88,7 +86,7 @@ static const struct {
     [FLAG_COMPARE] = {"--compare", "STREAMS", "both, stdout or none",
                       "Which output must equal the baseline's: both, the default, stdout or none."},
     [FLAG_IGNORE_FAILURE] = {"--ignore-failure", NULL, NULL,
-                             "Accept any exit status, as long as it is the same in every run.", 'i'},
+                             "Accept any exit status, as long as it is the same in every run."},
     [FLAG_ALLOW_UNSERVED] = {"--allow-unserved", NULL, NULL,
                              "Accept that an allocator serves only some of the program's processes."},
     [FLAG_FIGURE] = {"--figure", "NAME=REGEX", "NAME=REGEX, with a group around the number; at most 8 times",
@@ -104,6 +102,12 @@ static const struct {
     [FLAG_EXPORT_HTML] = {"--export-html", "FILE", "a file", "Also write it as a page with charts."},
 };
 
+static const char LETTERS[FLAG_COUNT] = {[FLAG_ALLOCATORS] = 'a',
+                                         [FLAG_RUNS] = 'r',
+                                         [FLAG_WARMUP] = 'w',
+                                         [FLAG_PREPARE] = 'p',
+                                         [FLAG_IGNORE_FAILURE] = 'i'};
+
 static const char *const FORMATS[] = {
     [BENCH_TEXT] = "text", [BENCH_JSON] = "json", [BENCH_MARKDOWN] = "markdown", [BENCH_HTML] = "html", NULL};
 
@@ -111,7 +115,7 @@ void bench_settings_print_flags(void) {
   for (size_t i = 0; i < FLAG_COUNT; i++) {
     printf("  %s", FLAGS[i].name);
     if (FLAGS[i].placeholder) printf(" %s", FLAGS[i].placeholder);
-    if (FLAGS[i].letter) printf(", -%c", FLAGS[i].letter);
+    if (LETTERS[i]) printf(", -%c", LETTERS[i]);
     printf(NEXT_LINE "%s\n", FLAGS[i].meaning);
   }
 }
@@ -238,7 +242,7 @@ static void apply(struct bench_settings *settings, const flag_values given) {
 static enum flag find_flag(const char *word) {
   struct value name = {word, strcspn(word, "=")};
   for (enum flag flag = 0; flag < FLAG_COUNT; flag++)
-    if (value_is(name, FLAGS[flag].name) || (word[1] && word[1] == FLAGS[flag].letter)) return flag;
+    if (value_is(name, FLAGS[flag].name) || (word[1] && word[1] == LETTERS[flag])) return flag;
 
   char *shown = printable_bytes(name.start, name.length), line[OPTION_COMPLAINT_BYTES];
   struct text unused = text_in(line, sizeof line);

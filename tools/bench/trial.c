@@ -77,6 +77,9 @@ static void run_program(struct monitor *monitor, struct contender *contender, st
   while (monitor->subject.keeper && monitor_step(monitor, 1)) continue;
   if (monitor->end) return;
   judge_status(trial, &monitor->subject, "The program", monitor->bench->settings.ignores_failure);
+  if (trial->outcome == OUTCOME_FAILED && !monitor->subject.lost_keeper &&
+      contender == monitor->bench->baseline)
+    contender_note(contender, command_format("If that status is expected, add --ignore-failure."));
   if (monitor->subject.report.left_offspring)
     contender_note(contender,
                    command_format("The program left processes behind, which were killed. To measure "

@@ -25,7 +25,7 @@ static char *describe_foreign(const char *bytes, size_t size) {
     if (size >= length && memcmp(bytes, LOOKALIKES[i].start, length) == 0)
       return command_format("is not a gleaner dump: it is %s.", LOOKALIKES[i].description);
   }
-  return command_format("is not a gleaner dump. GLEANER_MODE=leaks and GLEANER_PROFILE write those.");
+  return command_format("is not a gleaner dump. Give a file that --dump, --profile or --timeline wrote.");
 }
 
 char *dump_check_header(const void *bytes, size_t size) {
@@ -48,7 +48,8 @@ char *dump_check_header(const void *bytes, size_t size) {
 
 FILE *dump_open(const char *path, char **complaint) {
   FILE *file = fopen(path, "rbe");
-  if (!file) *complaint = command_format("cannot be opened: %s.", strerror(errno));
+  if (!file)
+    *complaint = command_format("cannot be opened: %s. Check its name and permissions.", strerror(errno));
   return file;
 }
 

@@ -189,8 +189,8 @@ struct report_verdict report_finish(struct report *report) {
   bool is_timeline = report->timeline.recordings.count;
   if (!is_timeline) findings_analyse(findings);
   if (!write_output(report))
-    command_fail(STATUS_OWN_FAILURE, "cannot write %s: %s.", report->output ? report->output : "the report",
-                 strerror(errno));
+    command_fail(STATUS_OWN_FAILURE, "cannot write %s: %s. Name another place with --output.",
+                 report->output ? report->output : "the report", strerror(errno));
   if (report->output && is_timeline) {
     command_warn("the report is in %s.", report->output);
   } else if (report->output) {
