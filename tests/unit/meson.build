@@ -1,9 +1,12 @@
 # Units and simulations, with cmocka. NAME is built from NAME_test.c.
 
 unit_tests = [
+  'cgroup_parse',
   'filter',
   'heap',
+  'hollow',
   'kernel_held',
+  'limit',
   'maps_parse',
   'mark',
   'mprotect',

@@ -75,12 +75,28 @@ static void percentages(void **state) {
                  "18446744073709551615");
 }
 
+static void limits(void **state) {
+  (void)state;
+  ASSERT_READ_AS("GLEANER_MEMORY_LIMIT", memory_limit.kind, {"", LIMIT_AUTO}, {"Auto", LIMIT_AUTO},
+                 {"OFF", LIMIT_OFF}, {"max", LIMIT_OFF}, {"80%", LIMIT_PERCENT}, {"512Mi", LIMIT_BYTES});
+  ASSERT_READ_AS("GLEANER_MEMORY_LIMIT", memory_limit.amount, {"80%", 80}, {"100 %\r", 100},
+                 {"512Mi", 512 * MIB}, {"1.5 GB", 1500000000}, {"65536", 64 * KIB});
+  ASSERT_REFUSED("GLEANER_MEMORY_LIMIT", memory_limit.kind, "0", "512", "0.8", "0%", "101%", "%", "-1",
+                 "1,5G", "2000P");
+  ASSERT_READ_AS("GLEANER_HEAP_HARD_LIMIT", heap_hard_limit_bytes, {"32m", 32 * MIB}, {"Off", 0});
+  ASSERT_REFUSED("GLEANER_HEAP_HARD_LIMIT", heap_hard_limit_bytes, "0", "512", "80%", "auto");
+  assert_string_equal(read_one("GLEANER_CGROUP", "\"/My Group\"\r", true).cgroup_path, "/My Group");
+  assert_null(read_one("GLEANER_CGROUP", "AUTO", true).cgroup_path);
+}
+
 static void choices_lists_and_switches(void **state) {
   (void)state;
   ASSERT_READ_AS("GLEANER_MODE", mode, {"reclaim", MODE_RECLAIM}, {"IGNORE_FREE", MODE_IGNORE_FREE},
                  {"audit", MODE_AUDIT});
   ASSERT_READ_AS("GLEANER_TRACKER", tracker, {"auto", TRACKER_AUTO}, {"userfaultfd", TRACKER_USERFAULTFD},
-                 {"mprotect", TRACKER_MPROTECT}, {"none", TRACKER_NONE});
+                 {"mprotect", TRACKER_MPROTECT}, {"none", TRACKER_NONE}, {"Soft_Dirty", TRACKER_SOFT_DIRTY},
+                 {"barrier", TRACKER_BARRIER});
+  ASSERT_READ_AS("GLEANER_ROOTS", roots, {"all", ROOTS_ALL}, {"Declared", ROOTS_DECLARED});
   ASSERT_READ_AS("GLEANER_SCAN", scan, {"AVX512", SCAN_AVX512}, {"avx2", SCAN_AVX2}, {"scalar", SCAN_SCALAR});
   ASSERT_READ_AS("GLEANER_POINTERS", pointers, {"", POINTERS_ANY}, {"aligned", POINTERS_ALIGNED});
   ASSERT_READ_AS("GLEANER_ON_DOUBT", on_doubt, {"", ON_DOUBT_SUSPEND}, {"continue", ON_DOUBT_CONTINUE});
@@ -105,6 +121,7 @@ static void file_names(void **state) {
   assert_string_equal(read_one("GLEANER_LOG", " /tmp/My Log=%p\r", true).log_path, "/tmp/My Log=%p");
   assert_null(read_one("GLEANER_LOG", "STDERR", true).log_path);
   assert_null(read_one("GLEANER_STATS", "none", true).stats_path);
+  assert_string_equal(read_one("GLEANER_TIMELINE", "run-%p.json", true).timeline_path, "run-%p.json");
 }
 
 static void unknown_names(void **state) {
@@ -138,6 +155,7 @@ int main(void) {
       cmocka_unit_test(sizes),
       cmocka_unit_test(durations),
       cmocka_unit_test(percentages),
+      cmocka_unit_test(limits),
       cmocka_unit_test(choices_lists_and_switches),
       cmocka_unit_test(what_environment_files_leave_behind),
       cmocka_unit_test(file_names),
