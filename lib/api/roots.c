@@ -4,6 +4,8 @@
 #include "collect/barrier.h"
 #include "collect/collector.h"
 #include "mark/sieve.h"
+#include "os/memory.h"
+#include "os/thread.h"
 #include "roots/registered.h"
 
 #include <errno.h>
@@ -32,10 +34,27 @@ int api_add_roots(const void *start, size_t bytes) {
   return finish(registered_add((struct range){(uintptr_t)start, (uintptr_t)start + bytes}));
 }
 
+static bool is_readable(uintptr_t address) {
+  char byte = 0;
+  long result = os_copy_safely(os_tid(), &byte, (struct range){address, address + 1});
+  return result != 0 && result != -EFAULT;
+}
+
+/* The range may have guard pages in it. */
 static void shade_lost(void *unused, struct range range) {
   (void)unused;
-  barrier_shade_range(
-      (struct range){align_down(range.start, sizeof(void *)), align_up(range.end, sizeof(void *))});
+  if (!LOAD_RELAXED(&barrier_on)) return;
+  const uintptr_t end = align_up(range.end, GRANULE_BYTES);
+  struct range run = {.start = align_down(range.start, GRANULE_BYTES)};
+  for (run.end = run.start; run.end < end;) {
+    uintptr_t next = min_size(align_down(run.end, OS_PAGE_BYTES) + OS_PAGE_BYTES, end);
+    if (!is_readable(run.end)) {
+      barrier_shade_range(run);
+      run.start = next;
+    }
+    run.end = next;
+  }
+  barrier_shade_range(run);
 }
 
 int api_remove_roots(const void *start, size_t bytes) {

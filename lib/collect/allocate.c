@@ -110,12 +110,16 @@ void *allocator_malloc_kind_slowly(enum block_kind kind, type_id type, size_t by
 
 static size_t take_chain(const struct cache *cache, class_id size_class, void **head) {
   size_t slot_bytes = size_classes[size_class].bytes;
+  /* For the chain before: a cycle that came after this one is made would not follow pointer-free links. */
+  static THREAD_LOCAL size_t unpaid_bytes;
+  if (unpaid_bytes) upkeep_after_taking(unpaid_bytes);
+  unpaid_bytes = 0;
   upkeep_before_taking(0);
   if (!hard_limit_reserve(slot_bytes)) return 0;
   size_t taken_bytes =
       central_take_chain(cache->shard, size_class, class_kind(size_class) == KIND_PLAIN, head);
   hard_limit_settle(slot_bytes);
-  if (taken_bytes) upkeep_after_taking(taken_bytes);
+  unpaid_bytes = taken_bytes;
   return taken_bytes;
 }
 

@@ -68,7 +68,7 @@ _Noreturn void compat_abort(const char *message);
 
 /* Carries out what the program has assigned to the variables. */
 void control_apply(void);
-/* Before the program gets a callback that no worker may run. */
+/* From now on a cycle is one stop inside a call of the program's: for callbacks that no worker may run. */
 void control_keep_on_host(void);
 void control_notice(enum libgc_moment moment);
 void control_push_roots(void);

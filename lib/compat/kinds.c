@@ -154,6 +154,8 @@ EXPORT void GC_generic_malloc_many(size_t bytes, int kind, void **result) {
   if ((kind == FORM_PLAIN || kind == FORM_POINTER_FREE) && bytes <= MAX_SMALL_BYTES) {
     finalizers_attend();
     control_apply();
+    /* Such a list is not traced, so the caller must see it before any cycle does. */
+    if (kind == FORM_POINTER_FREE) control_keep_on_host();
     core()->take_chain(bytes, (enum libgc_form)kind, result);
     return;
   }

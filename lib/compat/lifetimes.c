@@ -78,8 +78,10 @@ static void **checked(void **link) {
   return link;
 }
 
+/* A program with one thread reads its links without the lock, so no cycle may end outside its own calls. */
 #define LINK_FUNCTIONS(registrar, name, length)                                                              \
   EXPORT int registrar(void **link, const void *target) {                                                    \
+    control_keep_on_host();                                                                                  \
     return code_of(core()->add_link(checked(link), target, length));                                         \
   }                                                                                                          \
   EXPORT int GC_move_##name(void **link, void **new_link) {                                                  \

@@ -111,15 +111,25 @@ static bool may_extend_register(uint8_t byte) {
   return (byte & 0xf1) == 0x41;
 }
 
+/* The length of a load from the stack to a register other than rax that ends here, or 0. */
+static size_t reload_bytes(const uint8_t *end) {
+  if (end[-4] != 0x8b || (end[-3] & 0xc7) != 0x44 || end[-3] == 0x44 || end[-2] != 0x24) return 0;
+  return (end[-5] & 0xf3) == 0x40 ? 5 : 4;
+}
+
 static long number_loaded_before(uintptr_t after_call) {
-  uint8_t code[8] = {0};
+  enum { MOST_RELOADS = 6 };
+  uint8_t code[8 + 5 * MOST_RELOADS] = {0};
   if (os_copy_safely(os_tid(), code, (struct range){after_call - sizeof code, after_call}) != sizeof code)
     return -1;
-  /* xor %eax, %eax; syscall */
-  if (memcmp(code + 4, "\x31\xc0\x0f\x05", 4) == 0 && !may_extend_register(code[3])) return 0;
-  /* mov $number, %eax; syscall */
-  if (code[1] == 0xb8 && memcmp(code + 4, "\0\0\x0f\x05", 4) == 0 && !may_extend_register(code[0]))
-    return code[2] | code[3] << 8;
+  const uint8_t *end = code + sizeof code - SYSCALL_BYTES;
+  if (memcmp(end, "\x0f\x05", SYSCALL_BYTES) != 0) return -1;
+  /* At a cancellation point glibc fetches the arguments back after it has loaded the number. */
+  for (int i = 0; i < MOST_RELOADS; i++) end -= reload_bytes(end);
+  /* xor %eax, %eax */
+  if (memcmp(end - 2, "\x31\xc0", 2) == 0 && !may_extend_register(end[-3])) return 0;
+  /* mov $number, %eax */
+  if (end[-5] == 0xb8 && !end[-2] && !end[-1] && !may_extend_register(end[-6])) return end[-4] | end[-3] << 8;
   return -1;
 }
 

@@ -4,15 +4,30 @@
 #include "hazard.h"
 
 #include <gleaner.h>
+#include <stdio.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 void *libc_malloc(size_t bytes) __asm__("__real_malloc");
 void libc_free(void *block) __asm__("__real_free");
 
-static inline struct gleaner_counters counters_now(void) {
-  struct gleaner_counters counters;
-  CHECK(gleaner_get_counters(&counters, sizeof counters) == sizeof counters);
-  return counters;
-}
+struct gleaner_counters counters_now(void);
 
-/* Whether a call has just been refused. The runner looks for the message. */
-#define REFUSED(failed, words) (errno = 0, CHECK((failed) && errno == EINVAL), dprintf(STDOUT_FILENO, "says: %s\n", words))
+/* Frees all that is unreachable, also where a preloaded copy puts it on probation first. */
+void collect_fully(void);
+
+/* Whether these slots keep blocks alive. Both put witnesses there, collect, and clear the slots again. */
+void slots_are_searched(void **slots);
+void slots_are_not_searched(void **slots);
+
+/* The condition holds a call that must be refused. The runner looks for the words in its message. */
+#define REFUSED(failed, words)                                                                               \
+  (errno = 0, CHECK((failed) && errno == EINVAL), dprintf(STDOUT_FILENO, "says: %s\n", words))
+
+#define SHORT_OF_MEMORY(block) (errno = 0, CHECK(!(block) && errno == ENOMEM))
+
+#ifdef __cplusplus
+}
+#endif

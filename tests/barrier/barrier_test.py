@@ -90,6 +90,7 @@ class Choice(unittest.TestCase):
     def test_not_beside_libgc(self) -> None:
         result = linked("libgc_cases", "declared", BARRIER)
         self.refused(result, "libgc's interface")
+        result.require(result.stdout == "0\n", "the declaration says otherwise")
 
     def test_another_tracker_wins(self) -> None:
         result = linked("cases", "declared", {"TRACKER": "none"})

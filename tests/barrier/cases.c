@@ -13,6 +13,8 @@
 
 enum { LIST_NODES = 300000, BLOCKS = 3000, CYCLES = 4, STATUS_LOST = 3 };
 
+void libgc_init(void) __asm__("GC_init");
+
 static void **list;
 static uintptr_t hidden_end; /* the complement of the list's last node, whose second word holds the table */
 static void **black;         /* allocated during marking, and so never scanned */
@@ -175,6 +177,9 @@ static int churn(void) {
 
 int main(int count, char **words) {
   if (count != 2) return 2;
+#ifdef WITH_LIBGC
+  libgc_init();
+#endif
   if (strcmp(words[1], "undeclared") == 0) return churn();
   printf("%d\n", gleaner_use_barrier());
   fflush(stdout);

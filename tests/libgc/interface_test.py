@@ -72,7 +72,8 @@ class Settings(unittest.TestCase):
 
     def test_the_largest_heap(self) -> None:
         result = on_gleaner(CHURNING, {"GROWTH_PERCENT": "off"}, {"GC_MAXIMUM_HEAP_SIZE": "2M"}).collected(5)
-        self.assertLessEqual(result.counters["heap_peak_bytes"], 2 * harness.MIB)
+        cache_bytes = 64 * 1024  # a thread's cache is filled if one slot fits
+        self.assertLessEqual(result.counters["heap_peak_bytes"], 2 * harness.MIB + cache_bytes)
 
     def test_a_bad_value_is_named_and_ignored(self) -> None:
         for value in "lots", "0", "-1":

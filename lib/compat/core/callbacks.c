@@ -4,9 +4,9 @@
  * tracker watches: Guile's clears dead slots on other threads' stacks. libgc allows that by stopping the
  * world.
  *
- * HOST-CODE-ON-HOST: the client's `trace` and `push_roots` run only once `one_stop` is set, which happens
- *   between cycles and for good. So they run on a thread that libc knows, one at a time, and what they found
- *   cannot change before marking ends.
+ * HOST-CODE-ON-HOST: the client's `trace` and `push_roots` run only once `one_stop` is set, which is for
+ *   good, and a worker gives up a cycle that it began before. So they run on a thread that libc knows, one at
+ *   a time, and what they found cannot change before marking ends.
  * LOCK-EXCLUDES-STOPS: libgc's allocation lock is the lock of the links, which every stop holds. It also
  *   guards the ranges, so a stop finds them whole. */
 #include "compat/core/callbacks.h"
@@ -17,7 +17,9 @@
 #include "collect/root_scan.h"
 #include "collect/schedule.h"
 #include "mark/custom.h"
+#include "mark/queue.h"
 #include "os/meta.h"
+#include "os/thread.h"
 
 #define STACK_BYTES MIB
 
@@ -61,21 +63,28 @@ static void trace(const struct tracer *tracer, void *block, size_t bytes) {
 static void add_roots(const struct root_sink *sink) {
   for (size_t i = 0; i < ranges.count; i++) sink->words(sink->context, ranges.items[i]);
   char *top = LOAD_RELAXED(&stack_top);
-  if (top) cpu_call_on_stack(enter_client, &(struct call){.sink = sink}, top);
+  if (top && os_on_worker())
+    queue_spoil();
+  else if (top)
+    cpu_call_on_stack(enter_client, &(struct call){.sink = sink}, top);
 }
 
 bool callbacks_keep_on_host(void) {
   if (LIKELY(LOAD_ACQUIRE(&stack_top))) return true;
+  /* Under the allocation lock, a running cycle is waiting for the caller. */
+  bool may_wait = !collector_depth;
   collector_enter();
-  schedule_lock_between_cycles();
+  if (may_wait) schedule_lock_between_cycles();
   char *stack = LOAD_RELAXED(&stack_top) ? NULL : meta_alloc(STACK_BYTES);
   if (stack) {
     STORE_RELAXED(&embedder.one_stop, true);
     custom_trace = trace;
-    cycle_set_trigger();
     STORE_RELEASE(&stack_top, stack + STACK_BYTES);
   }
-  schedule_unlock();
+  if (may_wait) {
+    cycle_set_trigger();
+    schedule_unlock();
+  }
   collector_leave();
   return LOAD_RELAXED(&stack_top);
 }

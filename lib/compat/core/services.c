@@ -89,8 +89,10 @@ static void release(void *block) {
 }
 
 static struct libgc_sizes sizes(void) {
-  static _Atomic uint64_t total_bytes;
-  counter_raise(&total_bytes, LOAD_RELAXED(&heap.grown_bytes) + LOAD_RELAXED(&freed_bytes));
+  /* The total never falls, though the heap's own count does when a cache gives slots back. */
+  static _Atomic size_t total_bytes, last_bytes;
+  size_t grown_bytes = LOAD_RELAXED(&heap.grown_bytes) + LOAD_RELAXED(&freed_bytes);
+  ADD_RELAXED(&total_bytes, saturating_sub(grown_bytes, atomic_exchange(&last_bytes, grown_bytes)));
   size_t heap_bytes = LOAD_RELAXED(&heap.pages.used_pages) * PAGE_BYTES + page_heap_dirty_bytes(&heap.pages);
   return (struct libgc_sizes){
       .heap_bytes = heap_bytes,

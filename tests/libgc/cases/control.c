@@ -60,6 +60,7 @@ CASE(first_values_of_settings) {
   GC_set_time_limit(20);
   printf("%lu %d %lu\n", GC_free_space_divisor, GC_get_full_freq(), GC_get_time_limit());
   REQUIRE(GC_get_warn_proc() && GC_get_abort_func() && !GC_get_start_callback() && !GC_get_stop_func()());
+  REQUIRE(GC_malloc(1));
 }
 
 CASE(statistics_add_up) {

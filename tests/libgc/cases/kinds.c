@@ -175,3 +175,44 @@ CASE(roots_that_the_program_pushes) {
   collect_and_reuse();
   for (size_t i = 0; i < MANY; i++) REQUIRE(is_witness(pushed[i], i));
 }
+
+static volatile bool starting;
+
+static void note_start(void) {
+  starting = true;
+}
+
+static void *set_pusher(void *unused) {
+  GC_set_push_other_roots(push_roots);
+  return unused;
+}
+
+/* The list makes marking last, and the lock is taken just after a cycle has begun. */
+CASE(pusher_is_set_under_the_lock) {
+  GC_INIT();
+  pushed = unseen(MANY);
+  push_earlier = GC_get_push_other_roots();
+  static void **volatile list;
+  GC_set_start_callback(note_start);
+  for (size_t i = 0; i < 400 * (size_t)MANY || !starting; i++) {
+    starting = false;
+    void **node = GC_malloc(sizeof *node);
+    *node = list;
+    list = node;
+  }
+  GC_call_with_alloc_lock(set_pusher, NULL);
+  for (size_t i = 0; i < MANY; i++) pushed[i] = witness(i);
+  collect_and_reuse();
+  for (size_t i = 0; i < MANY; i++) REQUIRE(is_witness(pushed[i], i));
+}
+
+/* The links of such a list are not traced, so it must be whole when the call returns. */
+CASE(pointer_free_lists_arrive_whole) {
+  GC_INIT();
+  GC_word before = GC_get_gc_no();
+  while (GC_get_gc_no() < before + 5) {
+    void *list = NULL;
+    GC_generic_malloc_many(32, GC_I_PTRFREE, &list);
+    for (void *block = list; block; block = GC_NEXT(block)) REQUIRE(GC_base(block) == block);
+  }
+}
