@@ -32,6 +32,9 @@ foreach name : ['trees', 'cache']
 endforeach
 
 executable('spawn_times', 'micro/spawn_times.c')
+executable('cache_barrier', 'collectors/cache.c', c_args: '-DWITH_BARRIER', dependencies: gleaner_dep)
+executable('linked_barrier', 'micro/barrier.cc', dependencies: [gleaner_dep, benchmark_dep, dependency('threads')])
+
 executable('retention', 'collectors/retention.c')
 executable('many_leaks', 'collectors/many_leaks.c')
 

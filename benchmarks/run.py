@@ -21,6 +21,7 @@ import programs
 import real_programs
 import retention
 import small
+import stops
 import startup
 from measuring import RESULTS, parse_allocator
 from tables import Request, Rows, Table
@@ -49,6 +50,8 @@ BENCHMARKS = (
     Benchmark("startup", "Short processes", 3, startup.tables),
     Benchmark("redis", "A server", 5, programs.redis),
     Benchmark("collectors", "Programs that never free", 3, programs.collectors, list(programs.NEVER_FREEING)),
+    Benchmark("stops-barrier", "Stops under the barrier", 1, stops.benchmark("barrier", {64: 3, 4096: 20})),
+    Benchmark("stops-preloaded", "Stops when preloaded", 1, stops.benchmark("userfaultfd", {128: 3, 1024: 7, 4096: 15})),
     Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("For docs/libgc.md.", libgc_programs.rows)),
     Benchmark("preloaded", "malloc and free", 3, small.preloaded, small.names("preloaded")),
     Benchmark("linked", "Parts of the collector", 3, small.linked, small.names("linked")),
@@ -97,6 +100,8 @@ def read_settings() -> tuple[list[str], Request]:
     parser.add_argument(
         "--leaked-blocks", type=int, action="append", metavar="N", help="for report; default: 1000000 and 10000000"
     )
+    parser.add_argument("--tracker", help="for the stops; any but barrier is preloaded")
+    parser.add_argument("--live-mib", type=int, action="append", default=[], metavar="N", help="for the stops")
     parser.add_argument(
         "--picture", type=Path, default=harness.SOURCE / "docs" / "leaking-jq.svg", help="default: %(default)s"
     )
@@ -112,7 +117,9 @@ def read_settings() -> tuple[list[str], Request]:
         parser.error(str(error))
     blocks = given.leaked_blocks or [1_000_000, 10_000_000]
     request = Request((), given.runs or 0, allocators, collectors, given.baseline, given.filter, blocks, given.picture)
-    return given.names or known, request
+    if any(size < 1 for size in given.live_mib):
+        parser.error("--live-mib must be at least 1")
+    return given.names or known, dataclasses.replace(request, tracker=given.tracker, live_mib=given.live_mib)
 
 
 def show(text: str) -> None:

@@ -22,6 +22,12 @@ HEAP_SHAPES = {
     "scattered": "Scattered: a tree of 64-byte nodes in random order",
     "no_pointers": "Random bytes in blocks of 4 KiB",
 }
+WRITES = {
+    "plain": "A plain store",
+    "store": "`gleaner_store`",
+    "exchange": "`gleaner_exchange`",
+    "copy": "`gleaner_copy`",
+}
 KERNELS = {"avx512": "AVX-512", "avx2": "AVX2", "scalar": "Plain C"}
 
 
@@ -100,7 +106,19 @@ def _stop_threads(figures: Figures) -> Table:
     return Table(caption, [["Threads blocked in `read`", "Left asleep", "Signalled"], *rows])
 
 
-LAYOUTS: dict[str, Callable[[Figures], Table]] = {"mark_rate": _mark_rate, "stop_threads": _stop_threads}
+def _barrier(figures: Figures) -> Table:
+    rows = [
+        [title, *(three_digits(figures[f"{name}/{phase}"]) for phase in ("outside", "marking"))]
+        for name, title in WRITES.items()
+    ]
+    return Table("`barrier`: nanoseconds for each pointer written.", [["Write", "Outside marking", "During it"], *rows])
+
+
+LAYOUTS: dict[str, Callable[[Figures], Table]] = {
+    "barrier": _barrier,
+    "mark_rate": _mark_rate,
+    "stop_threads": _stop_threads,
+}
 
 
 def linked(request: Request) -> Iterator[Table]:

@@ -30,6 +30,8 @@ class Request:
     filter: str
     leaked_blocks: Sequence[int]
     picture: Path
+    tracker: str | None = None
+    live_mib: Sequence[int] = ()
 
     def with_baseline_first(self, allocators: Sequence[Allocator], usual: str) -> list[Allocator]:
         return sorted(allocators, key=lambda allocator: allocator.name != (self.baseline or usual))

@@ -1,5 +1,6 @@
 /* Cache: 512 MiB, or as many as the argument says, live in chains of sixteen 64-byte cells, replaced at
- * random five times over. It reports the longest that one replacement took. As cache.go. */
+ * random five times over. It reports the longest that one replacement took. With a second argument it
+ * says when the data is built, and then replaces for so many seconds. As cache.go. */
 #include "memory.h"
 
 #include <inttypes.h>
@@ -16,7 +17,8 @@ static struct cell *build_chain(uint64_t key) {
   struct cell *head = NULL;
   for (uint64_t i = 0; i < CELLS_PER_CHAIN; i++) {
     struct cell *cell = memory_allocate(sizeof *cell);
-    *cell = (struct cell){.next = head, .payload = {key + i}};
+    *cell = (struct cell){.payload = {key + i}};
+    MEMORY_STORE(&cell->next, head);
     head = cell;
   }
   return head;
@@ -41,22 +43,24 @@ int main(int count, char **words) {
   if (!chains) memory_fail("the argument is the live data in MiB");
   memory_start();
   struct cell **table = memory_allocate(chains * sizeof(void *));
-  for (uint64_t i = 0; i < chains; i++) table[i] = build_chain(i);
+  for (uint64_t i = 0; i < chains; i++) MEMORY_STORE(&table[i], build_chain(i));
 
   uint64_t random = 1;
   double worst_ms = 0, last_ms = now_ms();
-  for (uint64_t key = 0; key < TURNOVERS * chains; key++) {
+  const double end_ms = count > 2 ? last_ms + 1e3 * strtod(words[2], NULL) : 0;
+  if (end_ms) fprintf(stderr, "built at %.3f ms\n", last_ms);
+  for (uint64_t key = 0; end_ms ? last_ms < end_ms : key < TURNOVERS * chains; key++) {
     random = random * 6364136223846793005U + 1442695040888963407U;
     struct cell **entry = &table[(random >> 32) * chains >> 32];
     if (MEMORY_IS_FREED) release_chain(*entry);
-    *entry = build_chain(key);
+    MEMORY_STORE(entry, build_chain(key));
     double time_ms = now_ms();
     if (time_ms - last_ms > worst_ms) worst_ms = time_ms - last_ms;
     last_ms = time_ms;
   }
 
   uint64_t sum = 0;
-  for (size_t i = 0; i < chains; i++)
+  for (size_t i = 0; !end_ms && i < chains; i++)
     for (const struct cell *cell = table[i]; cell; cell = cell->next) sum += cell->payload[0];
   printf("sum: %" PRIu64 "\n", sum);
   fprintf(stderr, "worst stall: %.3f ms\n", worst_ms);

@@ -1,5 +1,6 @@
 // Cache: 512 MiB, or as many as the argument says, live in chains of sixteen 64-byte cells, replaced at random
-// five times over. It reports the longest that one replacement took. As cache.c.
+// five times over. It reports the longest that one replacement took. With a second argument it says when the data
+// is built, and then replaces for so many seconds. As cache.c.
 package main
 
 import (
@@ -36,8 +37,12 @@ func main() {
 
 	random := uint64(1)
 	start := time.Now()
-	var worst, last time.Duration
-	for key := uint64(0); key < turnovers*chains; key++ {
+	var worst, last, end time.Duration
+	if len(os.Args) > 2 {
+		end, _ = time.ParseDuration(os.Args[2] + "s")
+		fmt.Fprintln(os.Stderr, "built")
+	}
+	for key := uint64(0); last < end || end == 0 && key < turnovers*chains; key++ {
 		random = random*6364136223846793005 + 1442695040888963407
 		table[(random>>32)*chains>>32] = buildChain(key)
 		now := time.Since(start)
@@ -49,7 +54,7 @@ func main() {
 
 	sum := uint64(0)
 	for _, link := range table {
-		for ; link != nil; link = link.next {
+		for ; end == 0 && link != nil; link = link.next {
 			sum += link.payload[0]
 		}
 	}

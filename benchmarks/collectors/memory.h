@@ -1,4 +1,5 @@
-/* Where the collector benchmarks get memory: from malloc, freed only WITH_FREE, or from libgc WITH_BOEHM. */
+/* Where the collector benchmarks get memory: from malloc, freed only WITH_FREE, from libgc WITH_BOEHM, or
+ * from gleaner.h WITH_BARRIER. */
 #pragma once
 
 #include <stdbool.h>
@@ -28,10 +29,22 @@ static inline void memory_start(void) {
   GC_start_mark_threads();
   if (sysconf(_SC_NPROCESSORS_ONLN) > 1 && !GC_get_parallel()) memory_fail("libgc does not mark in parallel");
 }
+#elif defined(WITH_BARRIER)
+#include <gleaner.h>
+#define ALLOCATE gleaner_malloc
+#define MEMORY_STORE gleaner_store
+
+static inline void memory_start(void) {
+  if (!gleaner_use_barrier()) memory_fail("the barrier is not used");
+}
 #else
 #define ALLOCATE malloc
 
 static inline void memory_start(void) {}
+#endif
+
+#ifndef MEMORY_STORE
+#define MEMORY_STORE(slot, value) (*(slot) = (value))
 #endif
 
 static inline void *memory_allocate(size_t bytes) {

@@ -5,9 +5,9 @@
  * uncollectable blocks, and the ranges given to gleaner_add_roots. Memory from malloc, new or mmap is no
  * root. Blocks never move, and are aligned to 16 bytes.
  *
- * There is nothing to initialise, and threads need no registration. Any thread may call any function, but not
- * from a signal handler. A call that is refused changes nothing, sets errno to EINVAL, and says why on
- * standard error or in GLEANER_LOG. */
+ * There is nothing to initialise, and threads need no registration. Any thread may call any function. A
+ * signal handler may call only those that say they are async-signal-safe. A call that is refused changes
+ * nothing, sets errno to EINVAL, and says why on standard error or in GLEANER_LOG. */
 #ifndef GLEANER_H
 #define GLEANER_H
 
@@ -65,18 +65,20 @@ GLEANER_API void *gleaner_realloc(void *block, size_t bytes);
  * anything but the start of a block that is allocated. */
 GLEANER_API void gleaner_free(void *block);
 
-/* The start of the allocated block that holds an address, or NULL. Any address will do. */
+/* The start of the allocated block that holds an address, or NULL. Any address will do.
+ * Async-signal-safe. */
 GLEANER_API void *gleaner_base(const void *address);
 
-/* How many bytes that block has, which may be more than were asked for; 0 if there is none. */
+/* How many bytes that block has, which may be more than were asked for; 0 if there is none.
+ * Async-signal-safe. */
 GLEANER_API size_t gleaner_size(const void *address);
 
 /* Roots. The two calls work on a set of addresses: ranges may overlap, adding twice is as adding once, and
  * any part can be removed. They return 0, or -1 with errno set. */
 
 /* Makes memory of the program's own a root, until it is removed. A stack that the program makes for a
- * coroutine needs this too, unless it is a block of gleaner's. The range is widened to multiples of 16
- * bytes. Refuses one that starts at NULL or goes beyond the end of memory. */
+ * coroutine needs this too, unless it is a block of gleaner's; but see gleaner/barrier.h. The range is
+ * widened to multiples of 16 bytes. Refuses one that starts at NULL or goes beyond the end of memory. */
 GLEANER_API int gleaner_add_roots(const void *start, size_t bytes);
 
 /* Undoes that. Call it before the memory is freed or unmapped. It has no effect on the other roots. */
@@ -85,7 +87,8 @@ GLEANER_API int gleaner_remove_roots(const void *start, size_t bytes);
 /* Control. */
 
 /* Runs a whole cycle that begins after this call, and frees what it finds unreachable. Returns 1, or 0 if
- * none can run: collection is disabled, or gleaner has stopped reclaiming and said why. */
+ * none can run: collection is disabled, or gleaner has stopped reclaiming and said why. Where gleaner is
+ * also preloaded, it takes two cycles to free a block. */
 GLEANER_API int gleaner_collect(void);
 
 /* From the return of gleaner_disable no cycle runs, until it has been matched by gleaner_enable. The calls
@@ -125,7 +128,7 @@ struct gleaner_counters {
  * zero. Returns how many bytes it knows. */
 GLEANER_API size_t gleaner_get_counters(struct gleaner_counters *counters, size_t bytes);
 
-/* The version of the collector that serves this process, such as "1.2.3". */
+/* The version of the collector that serves this process, such as "1.2.3". Async-signal-safe. */
 GLEANER_API const char *gleaner_version(void);
 
 #ifdef __cplusplus

@@ -149,6 +149,20 @@ CASE(base_size_and_free) {
   for (size_t i = 0; i < COUNT(others); i++) CHECK(!gleaner_base(others[i]) && !gleaner_size(others[i]));
 }
 
+static void find_held(int number) {
+  (void)number;
+  CHECK(gleaner_base((char *)held + 9) == held && gleaner_size(held) >= 100);
+  CHECK(gleaner_pending_callbacks() == 0 && *gleaner_version());
+}
+
+CASE(finding_in_a_signal_handler) {
+  held = gleaner_malloc(100);
+  on_plain_signal(SIGALRM, find_held, SA_RESTART);
+  ualarm(200, 200);
+  leak(30 * MIB);
+  ualarm(0, 0);
+}
+
 static void check_resizing(void *(*make)(size_t), size_t bytes) {
   for (size_t i = 0; i < COUNT(SIZES); i++) {
     size_t kept = bytes < SIZES[i] ? bytes : SIZES[i];

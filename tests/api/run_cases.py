@@ -16,6 +16,7 @@ import argparse
 import fnmatch
 import re
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -43,7 +44,9 @@ def check(program: Path, name: str, traits: dict[str, str], settings: dict[str, 
     options = settings | {key: value for key, value in traits.items() if key.isupper()}
     try:
         library = harness.PRELOAD if preloaded else None
-        result = harness.run([program, name], options, env={"HAZARD_RECLAIMS": "1"}, library=library)
+        with tempfile.TemporaryDirectory(prefix="gleaner-api-") as folder:
+            env = {"HAZARD_RECLAIMS": "1"}
+            result = harness.run([program, name], options, env=env, cwd=Path(folder), library=library)
         if result.status == EXIT_SKIPPED:
             print(f"not run {name}: {result.stdout.strip()}")
             return True

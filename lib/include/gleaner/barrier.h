@@ -7,8 +7,11 @@
  *   includes static data, registered ranges, and writing NULL or a number over a pointer. Only variables on a
  *   thread's own stack that no other thread reads are exempt.
  *
+ * A coroutine's stack is not exempt, so a program that switches stacks cannot make the promise.
+ *
  * A write that breaks the promise can get a live block freed. GLEANER_TRACKER=barrier with GLEANER_VERIFY=1
- * finds such writes. The functions work with every tracker, and are safe in signal handlers. */
+ * finds such writes. The functions work with every tracker, and all but gleaner_use_barrier are
+ * async-signal-safe. */
 #ifndef GLEANER_BARRIER_H
 #define GLEANER_BARRIER_H
 

@@ -47,7 +47,7 @@ GLEANER_API int gleaner_set_finalizer(void *block, void (*function)(void *block,
  */
 GLEANER_API size_t gleaner_run_callbacks(void);
 
-/* How many callbacks are waiting. It costs one load. */
+/* How many callbacks are waiting. It costs one load. Async-signal-safe. */
 GLEANER_API size_t gleaner_pending_callbacks(void);
 
 /* With 0, callbacks run only inside gleaner_run_callbacks from the return of this call, and no thread is
@@ -56,7 +56,8 @@ GLEANER_API size_t gleaner_pending_callbacks(void);
 GLEANER_API int gleaner_use_callback_thread(int enabled);
 
 /* Keeps the block that a pointer points into alive up to this call, even if the compiler can see that the
- * program has no more use for it. Put it after the last use of whatever the block's callback releases. */
+ * program has no more use for it. Put it after the last use of whatever the block's callback releases.
+ * Async-signal-safe. */
 static __inline__ void gleaner_keep_alive(const void *pointer) {
   __asm__ __volatile__("" : : "r"(pointer) : "memory");
 }
