@@ -63,7 +63,8 @@ foreach pattern : [
   'forks.handlers_registered_first', 'forks.through_syscall_function', 'forks.without_*',
   'masks.by_handler_with_all_bits', 'masks.by_syscall_function', 'masks.inherited_through_exec', 'masks.without_libc',
   'small_stacks.coroutine_*', 'static_data.search_tree', 'static_data.stream_cookie',
-  'unannounced.message_queue*', 'unannounced.process_that_shares_memory', 'unannounced.timer',
+  'timeouts.all_at_once', 'unannounced.message_queue*',
+  'unannounced.process_that_shares_memory', 'unannounced.timer',
 ]
   not_when_linked += '--without=' + pattern
 endforeach
