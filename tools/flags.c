@@ -137,6 +137,13 @@ static void anchor_file(const char *variable, const char *path, char *(*prepare)
   free(absolute);
 }
 
+/* One that does not exist is left for the library to complain of. */
+static void anchor_cgroup(const char *path) {
+  char *absolute = path && path[0] != '/' ? realpath(path, NULL) : NULL;
+  if (absolute) command_set_variable("GLEANER_CGROUP", absolute);
+  free(absolute);
+}
+
 char **flags_read_with(const struct subcommand *subcommand, char **arguments, struct own_flags own,
                        struct options *options) {
   while (*arguments && looks_like_flag(*arguments)) {
@@ -156,6 +163,7 @@ char **flags_read_with(const struct subcommand *subcommand, char **arguments, st
   anchor_file("GLEANER_PROFILE", options->profile_path, output_file_prepare);
   anchor_file("GLEANER_TIMELINE", options->timeline_path, output_file_prepare_plain);
   anchor_file("GLEANER_DUMP", options->dump_path, output_file_prepare_or_folder);
+  anchor_cgroup(options->cgroup_path);
   return arguments;
 }
 

@@ -32,9 +32,9 @@ static char *find_directory(const char *name, const char *folder_in_build) {
     directory = directory_if_it_has(name, home, places[i]);
   if (!directory)
     command_fail(STATUS_OWN_FAILURE,
-                 "cannot find %s in %s or " LIBDIR_FROM_BINDIR
-                 ", seen from %s. Install both with 'meson install' rather than copying the command alone.",
-                 name, folder_in_build, home);
+                 "cannot find %s in %s or %s, seen from %s. Install both with 'meson install' rather than "
+                 "copying the command alone.",
+                 name, folder_in_build, LIBDIR_FROM_BINDIR, home);
   free(home);
   return directory;
 }

@@ -79,6 +79,12 @@ class Flags(Case):
         result = run_command(["run", "--stats", "my %p.json", "env", "-C", "/", *leaking()], cwd=folder).succeeded()
         self.assertEqual(json.loads((folder / f"my {result.pid}.json").read_text())["pid"], result.pid)
 
+    def test_so_does_a_relative_cgroup(self) -> None:
+        (self.folder / "group").mkdir()
+        (self.folder / "group" / "memory.max").write_text(f"{1000 * harness.MIB}\n")
+        result = run_command(["run", "--cgroup", "group", "env", "-C", "/", *leaking()], cwd=self.folder).collected()
+        self.assertEqual(result.counters["memory_limit_bytes"], 900 * harness.MIB)
+
     def test_help_lists_the_options(self) -> None:
         for words in (["--help"], ["-h"], ["help"], ["run", "--help"], ["help", "audit"]):
             result = run_command(words).succeeded()
