@@ -86,6 +86,8 @@ static void close_tracker(void) {
 
 static bool open_tracker(void) {
   if (state.retired) return false;
+  /* A cycle may come before the first block. */
+  if (!heap_extent_bytes()) page_heap_reserve(&heap.pages, PAGE_BYTES);
   state.pagemap = os_open("/proc/thread-self/pagemap", O_RDONLY);
   state.clear_refs = os_open("/proc/thread-self/clear_refs", O_WRONLY);
   bool opened = state.pagemap >= 0 && state.clear_refs >= 0 && heap_starts_at_base() && bits_are_own();

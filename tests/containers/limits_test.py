@@ -13,7 +13,7 @@ from pathlib import Path
 
 import harness
 from harness import MIB, Command, Result
-from service import UNIFIED, Group, Server, big_file, figure, need_guest
+from service import SECONDS, UNIFIED, Group, Server, big_file, figure, need_guest
 
 ROOM_MIB, LIVE_MIB, LEAKED_MIB = 32, 14, 48
 ROOM = ROOM_MIB * MIB
@@ -121,6 +121,15 @@ class Version2(unittest.TestCase):
         explained = len(result.messages) == 1 and "is live, not leaked" in result.messages[0]
         result.require(explained, "expected one message about live data")
 
+    def test_the_released_part_of_a_huge_page_is_nobody_elses(self) -> None:
+        """The kernel goes on charging it. Were it taken for another process's, releasing would never make room."""
+        group = Group(memory_max=3 * ROOM)
+        steps = ["size=1000", "hold=76", "thin=32", "size=4000", "hold=56", "leak=64"]
+        before = figure(Path("/proc/vmstat"), "thp_deferred_split_page")
+        result = harness.run([*group.enter, harness.BUILD / "tests" / "limits" / "steps", *steps], {}, timeout=SECONDS)
+        result.require(figure(Path("/proc/vmstat"), "thp_deferred_split_page") > before, "no huge page was broken")
+        group.require_spared(result, 64)
+
     def test_cpu_max(self) -> None:
         self.assertEqual(processors_used(Group().enter), (2, 2))
         self.assertEqual(processors_used(Group(cpu_max="100000 100000").child().enter), (1, 1))
@@ -140,7 +149,7 @@ class Version2(unittest.TestCase):
 
 
 class Version1(unittest.TestCase):
-    """The controllers can leave version 2 only while no cgroup has used them, so this runs first or alone."""
+    """The controllers leave version 2 for good, and only if no cgroup has used them: this needs its own guest."""
 
     MEMORY, CPU = Path("/mnt/memory"), Path("/mnt/cpu,cpuacct")
 

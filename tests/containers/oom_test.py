@@ -20,11 +20,14 @@ def require_cache_was_dropped(group: Group, result: Result) -> None:
 
 
 class Jq(unittest.TestCase):
-    """It reaches 277 MiB on glibc."""
+    """It leaks about 96 bytes for each number, and so reaches 277 MiB on glibc."""
+
+    NUMBERS = 3000000
 
     def run_jq(self, options: Options | None, streaming: bool, lowered: bool) -> None:
         group = limited(512 if lowered else LIMIT_MIB)
-        with Process([*group.enter, *LEAKING_JQ], options, timeout=SECONDS) as jq:
+        command = [word.replace(str(Jq.NUMBERS), str(self.NUMBERS)) for word in LEAKING_JQ]
+        with Process([*group.enter, *command], options, timeout=SECONDS) as jq:
             jq.wait_until(lambda: int((group.path / "memory.current").read_text()) > 4 * MIB, "it grew")
             group.set(memory_max=LIMIT_MIB * MIB)
             if streaming:
@@ -35,7 +38,8 @@ class Jq(unittest.TestCase):
         if options is None:
             group.require_killed(result)
         else:
-            group.require_spared(result, leaked_mib=256).require(result.stdout == "4499998500000\n", "the sum is wrong")
+            group.require_spared(result, leaked_mib=self.NUMBERS * 96 // MIB)
+            result.require(int(result.stdout) == self.NUMBERS * (self.NUMBERS - 1) // 2, "the sum is wrong")
 
     def compare(self, streaming: bool = False, lowered: bool = False) -> None:
         self.run_jq(None, streaming, lowered)
@@ -43,6 +47,8 @@ class Jq(unittest.TestCase):
 
 
 class JqInBrief(Jq):
+    NUMBERS = 1500000
+
     def test_streaming_after_the_limit_is_lowered(self) -> None:
         self.compare(streaming=True, lowered=True)
 
@@ -84,6 +90,13 @@ class Prefork(unittest.TestCase):
         for options in (None, {}):
             self.serve(options, **circumstances)
 
+
+class PreforkInBrief(Prefork):
+    def test_streaming_after_the_limit_is_lowered(self) -> None:
+        self.compare(streaming=True, lowered=True)
+
+
+class PreforkInFull(Prefork):
     def test_alone(self) -> None:
         self.compare()
 

@@ -115,7 +115,6 @@ static void bits_that_the_host_has_cleared_are_left_to_it(void) {
 
 static void so_are_those_that_it_cleared_first(void) {
   clear_as_the_host();
-  page_heap_reserve(&heap.pages, 2 * heap_extent_bytes());
   assert_false(tracker->open());
 }
 
@@ -153,7 +152,6 @@ static void run(void **function) {
 
 int main(int count, char **words) {
   heap_init();
-  page_heap_reserve(&heap.pages, MIB);
   void *mapping = mmap(NULL, 3 * TABLE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (mapping == MAP_FAILED) return EXIT_FAILURE;
   madvise(mapping, 3 * TABLE_BYTES, MADV_NOHUGEPAGE);

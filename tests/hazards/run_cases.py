@@ -209,6 +209,8 @@ def main() -> int:
         chosen = [case for case in cases if any(fnmatch.fnmatch(case.name, each) for each in arguments.patterns)]
     else:
         chosen = [case for case in cases if arguments.all or not case.has("soak")]
+    if arguments.tracker != "glibc":
+        chosen = [case for case in chosen if case.trackers(arguments.all, arguments.tracker)]
     failed = []
     for case in chosen:
         try:
