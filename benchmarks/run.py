@@ -51,7 +51,9 @@ BENCHMARKS = (
     Benchmark("redis", "A server", 5, programs.redis),
     Benchmark("collectors", "Programs that never free", 3, programs.collectors, list(programs.NEVER_FREEING)),
     Benchmark("stops-barrier", "Stops under the barrier", 1, stops.benchmark("barrier", {64: 3, 4096: 20})),
-    Benchmark("stops-preloaded", "Stops when preloaded", 1, stops.benchmark("userfaultfd", {128: 3, 1024: 7, 4096: 15})),
+    Benchmark(
+        "stops-preloaded", "Stops when preloaded", 1, stops.benchmark("userfaultfd", {128: 3, 1024: 7, 4096: 15})
+    ),
     Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("For docs/libgc.md.", libgc_programs.rows)),
     Benchmark("preloaded", "malloc and free", 3, small.preloaded, small.names("preloaded")),
     Benchmark("linked", "Parts of the collector", 3, small.linked, small.names("linked")),
