@@ -7,9 +7,10 @@ import random
 import re
 import statistics
 import sys
+from pathlib import Path
 from typing import Any, Callable, Iterator, Mapping, Sequence
 
-from measuring import PROGRAMS, Allocator, Entry, measure, run_bounded
+from measuring import PROGRAMS, Allocator, Entry, go_program, measure, run_bounded
 from ratios import paired_ratio, peers_then_subject
 from tables import Request, Table, geometric_means, three_digits
 
@@ -111,6 +112,9 @@ def _barrier(figures: Figures) -> Table:
         [title, *(three_digits(figures[f"{name}/{phase}"]) for phase in ("outside", "marking"))]
         for name, title in WRITES.items()
     ]
+    go = go_program(Path(__file__).parent / "micro" / "barrier.go")
+    runs = [map(float, run_bounded([go], None, {}).stdout.split()) for _ in range(3)]
+    rows.append(["A store in Go", *(three_digits(statistics.median(phase)) for phase in zip(*runs))])
     return Table("`barrier`: nanoseconds for each pointer written.", [["Write", "Outside marking", "During it"], *rows])
 
 
