@@ -1,9 +1,8 @@
-"""Whole programs under several allocators: those that free, those that never do, one that leaks, and a server."""
+"""Whole programs under several allocators: those that free, those that never do, and one that leaks."""
 
 from __future__ import annotations
 
 import sys
-import tempfile
 from pathlib import Path
 from typing import Iterator
 
@@ -26,11 +25,6 @@ NEVER_FREEING = {"trees": "Trees", "trees-2": "Trees on 2 threads", "cache": "Ca
 
 def _quantity(entry: Entry, figure: str) -> str:
     return f"{three_digits(entry.median(figure))} {SHOWN_FIGURES[figure][1]}"
-
-
-def _allocators(request: Request, usual: str) -> list[Allocator]:
-    names = usual.split(",")
-    return request.with_baseline_first(request.allocators or list(map(parse_allocator, names)), names[0])
 
 
 def _ratio(ours: Entry, theirs: Entry, figure: str) -> float:
@@ -104,18 +98,3 @@ def leaking_jq(request: Request) -> Iterator[Table]:
     rows = [[entry.allocator.name, *(_quantity(entry, figure) for figure in figures)] for entry in entries]
     headline = ["The leaking jq", f"A peak RSS of {rows[1][2]}", f"glibc's {rows[0][2]}"]
     yield Table("Medians.", [["The leaking jq", "Time", "Peak RSS"], *rows], [headline])
-
-
-def redis(request: Request) -> Iterator[Table]:
-    port = str(harness.free_port())
-    client = f"redis-benchmark -h 127.0.0.1 -p {port} -q -n 200000 -r 100000 -d 200 -P 32 -t set,lpush,lpop"
-    server = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""]
-    entries = [Entry(each, server) for each in _allocators(request, "glibc,jemalloc,mimalloc,tcmalloc,gleaner")]
-    with tempfile.TemporaryDirectory(prefix="gleaner-bench-") as folder:
-        measure("redis", entries, request.runs, Path(folder), flags=["--port", port, "--client", client])
-    rows = [["Allocator", "Client's time", f"Ratio to {entries[0].allocator.name}", "Server's CPU time", "Peak RSS"]]
-    for entry in entries:
-        time, cpu, memory = (_quantity(entry, figure) for figure in ("wall_seconds", "cpu_seconds", "peak_rss_mib"))
-        ratio = "" if entry is entries[0] else entry.ratio_with_interval("wall_seconds")
-        rows.append([entry.allocator.name, time, ratio, cpu, memory])
-    yield Table(f"Medians, with `{client.replace(port, 'PORT', 1)}` against redis-server.", rows)

@@ -17,9 +17,13 @@ import harness
 import leak_costs
 import leak_figures
 import libgc_programs
+import mark_rates
 import programs
 import real_programs
 import retention
+import scale
+import server
+import sharing
 import small
 import stops
 import startup
@@ -48,7 +52,7 @@ BENCHMARKS = (
     Benchmark("leaking-jq", "A program that leaks", 3, programs.leaking_jq),
     Benchmark("workloads", "Programs that free", 3, programs.workloads, list(real_programs.COMMANDS)),
     Benchmark("startup", "Short processes", 3, startup.tables),
-    Benchmark("redis", "A server", 5, programs.redis),
+    Benchmark("redis", "A server", 5, server.tables, list(server.LOADS), "redis-"),
     Benchmark("collectors", "Programs that never free", 3, programs.collectors, list(programs.NEVER_FREEING)),
     Benchmark("stops-barrier", "Stops under the barrier", 1, stops.benchmark("barrier", {64: 3, 4096: 20})),
     Benchmark(
@@ -57,6 +61,9 @@ BENCHMARKS = (
     Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("For docs/libgc.md.", libgc_programs.rows)),
     Benchmark("preloaded", "malloc and free", 3, small.preloaded, small.names("preloaded")),
     Benchmark("linked", "Parts of the collector", 3, small.linked, small.names("linked")),
+    Benchmark("mark_rate", "Marking", 3, mark_rates.tables, list(mark_rates.SHAPES), "mark-"),
+    Benchmark("scale", "Scale", 3, scale.tables, list(scale.DIMENSIONS), "scale-"),
+    Benchmark("sharing", "Locks and shared words", 1, sharing.tables),
     Benchmark("retention", "False pointers", 3, one_table(retention.CAPTION, retention.rows)),
     Benchmark("leaks", "Finding leaks", 1, leak_costs.finders, WORKLOADS, "leaks-"),
     Benchmark("report", "Reporting leaks", 1, leak_costs.reports),

@@ -17,19 +17,12 @@ from tables import Request, Table, geometric_means, three_digits
 Figures = dict[str, float]  # by case: nanoseconds for an item, or GiB/s
 
 NANOSECONDS = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9}
-HEAP_SHAPES = {
-    "dense": "Dense: a tree of 16-byte nodes in order of allocation",
-    "chains": "Chains of 64-byte cells, reached in random order",
-    "scattered": "Scattered: a tree of 64-byte nodes in random order",
-    "no_pointers": "Random bytes in blocks of 4 KiB",
-}
 WRITES = {
     "plain": "A plain store",
     "store": "`gleaner_store`",
     "exchange": "`gleaner_exchange`",
     "copy": "`gleaner_copy`",
 }
-KERNELS = {"avx512": "AVX-512", "avx2": "AVX2", "scalar": "Plain C"}
 
 
 def names(kind: str) -> list[str]:
@@ -86,16 +79,6 @@ def preloaded(request: Request) -> Iterator[Table]:
         yield _beside_peers(name, allocators, runs)
 
 
-def _mark_rate(figures: Figures) -> Table:
-    def cell(shape: str, kernel: str) -> str:
-        rates = [figures.get(f"mark/{shape}/{kernel}/{pointers}") for pointers in ("any", "aligned")]
-        return "{} ({})".format(*(three_digits(rate) if rate else "none" for rate in rates))
-
-    rows = [[title, *(cell(shape, kernel) for kernel in KERNELS)] for shape, title in HEAP_SHAPES.items()]
-    caption = "`mark_rate`: one thread on 64 MiB, in GiB/s, with `POINTERS=any` and, in brackets, `aligned`."
-    return Table(caption, [["Heap", *KERNELS.values()], *rows])
-
-
 def _stop_threads(figures: Figures) -> Table:
     counts = [case.rpartition("/")[2] for case in figures if case.startswith("stop/asleep/")]
     ways = ("asleep", "signalled")
@@ -118,11 +101,7 @@ def _barrier(figures: Figures) -> Table:
     return Table("`barrier`: nanoseconds for each pointer written.", [["Write", "Outside marking", "During it"], *rows])
 
 
-LAYOUTS: dict[str, Callable[[Figures], Table]] = {
-    "barrier": _barrier,
-    "mark_rate": _mark_rate,
-    "stop_threads": _stop_threads,
-}
+LAYOUTS: dict[str, Callable[[Figures], Table]] = {"barrier": _barrier, "stop_threads": _stop_threads}
 
 
 def linked(request: Request) -> Iterator[Table]:
