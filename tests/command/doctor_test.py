@@ -29,7 +29,8 @@ class DoctorCase(Case):
         return report
 
     def finds(self, report: Any, topic: str, status: str, phrase: str) -> None:
-        found = [f"{c['finding']} {c['remedy']}" for c in report["checks"] if (c["topic"], c["status"]) == (topic, status)]
+        checks = [check for check in report["checks"] if (check["topic"], check["status"]) == (topic, status)]
+        found = [f"{check['finding']} {check['remedy']}" for check in checks]
         self.assertIn(phrase, "\n".join(found), report["checks"])
 
     def write(self, name: str, text: str, mode: int = 0o644) -> Path:

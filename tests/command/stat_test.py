@@ -75,7 +75,8 @@ class Reading(StatCase):
 
     def test_text(self) -> None:
         text = stat(self.start().pid).succeeded().stdout
-        for line in (r"mode +reclaim", r"heap_live_bytes +\d+\.\d MiB", r"pause_max_ns +\d+\.\d [um]s", "cycles +[1-9]"):
+        lines = ("mode +reclaim", r"heap_live_bytes +\d+\.\d MiB", r"pause_max_ns +\d+\.\d [um]s", "cycles +[1-9]")
+        for line in lines:
             self.assertRegex(text, f"(?m)^{line}")
 
     def test_metrics(self) -> None:

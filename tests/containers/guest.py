@@ -150,7 +150,8 @@ def boot(disk: Path, settings: argparse.Namespace) -> int:
         trouble = f"the guest was still running after {settings.timeout} seconds"
     if not trouble:
         return int(status)
-    print(f"guest.py: {trouble}. Its console:\n{disk.with_name('console').read_text(errors='replace')}", file=sys.stderr)
+    console = disk.with_name("console").read_text(errors="replace")
+    print(f"guest.py: {trouble}. Its console:\n{console}", file=sys.stderr)
     return STATUS_OWN_FAILURE
 
 

@@ -53,7 +53,8 @@ class Group:
         return ["sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', str(self.path)]
 
     def events(self, name: str) -> int:
-        return figure(self.path / ("memory.events" if self.path.is_relative_to(UNIFIED) else "memory.oom_control"), name)
+        file = "memory.events" if self.path.is_relative_to(UNIFIED) else "memory.oom_control"
+        return figure(self.path / file, name)
 
     def require_killed(self, result: Result) -> None:
         result.require(result.status == -signal.SIGKILL and self.events("oom_kill"), "the OOM killer did not end it")

@@ -182,7 +182,7 @@ class NotFitting(Case):
     def test_one_message_and_half_of_the_cpu(self) -> None:
         result = run("size=32 hold=80 leak=1500 cpu", MEMORY_LIMIT="48M").collected(2, 1000 * MIB)
         result.require(len(result.messages) == 1, "expected one message")
-        result.require(all(word in result.messages[0] for word in (NOT_LEAKED, "GLEANER_PROFILE")), "it says too little")
+        result.require(NOT_LEAKED in result.messages[0] and "GLEANER_PROFILE" in result.messages[0], "it says little")
         result.require(result.counters["limiter_cycles"] > 0, "the limiter never acted")
         # The ledger's own terms, not a speed: half, and what the allowance and the last cycle add.
         mark_ns = result.counters["mark_cpu_ns"]
