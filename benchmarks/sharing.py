@@ -20,7 +20,7 @@ LIBRARY = harness.PRELOAD.relative_to(harness.BUILD)
 # Each runs on two threads.
 WORK = {"Trees": ("trees", "2"), "Mixed": ("mixed",)}
 
-Site = tuple[str, str]  # the layer, and the rank of the lock or the expression for the word
+Site = tuple[str, str]  # the layer or file, and the rank of the lock or the expression for the word
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,10 @@ def _build() -> None:
 def _site(file: str, what: str) -> Site:
     if what.startswith("RANK_"):
         return "Lock", what
-    return Path(file).parent.name, re.sub(r"^[(&]+|\)+$", "", what)
+    place = Path(file.rpartition("lib/")[2])
+    word = re.sub(r"^[(&]+|\)+$", "", what)
+    # A member of a named struct is one word in whichever file it is changed. Any other name is its file's own.
+    return str(place.parent if "." in word else place), word
 
 
 def _count(program: str, *arguments: str, frees: bool) -> Counts:
@@ -62,7 +65,7 @@ def _table(caption: str, columns: Mapping[str, Mapping[Site, float]]) -> Table:
     """A row for each site that reaches 1 in some column, the commonest first."""
     sites = {site for column in columns.values() for site in column}
     rates = {site: [column.get(site, 0) for column in columns.values()] for site in sites}
-    rows = [["Lock, or word and its layer", *columns]]
+    rows = [["Lock, or word and where it is changed", *columns]]
     for (layer, what), row in sorted(rates.items(), key=lambda item: -max(item[1])):
         name = f"The lock `{what}`" if layer == "Lock" else f"`{what}` in {layer}"
         if max(row) >= 1:
@@ -71,7 +74,7 @@ def _table(caption: str, columns: Mapping[str, Mapping[Site, float]]) -> Table:
 
 
 def _rates(counts: Counts, units: float, of_marking: bool) -> dict[Site, float]:
-    marking = {site for site in counts.by_site if site[0] == "mark" or site[1] == "RANK_MARK"}
+    marking = {site for site in counts.by_site if site[0].startswith("mark") or site[1] == "RANK_MARK"}
     return {site: count / units for site, count in counts.by_site.items() if (site in marking) == of_marking}
 
 

@@ -46,7 +46,8 @@ def _run_once(program: str, request: Request, environment: Mapping[str, str], se
         if error := case.get("error_message"):
             result.require("processor lacks" in error, f"{case['name']}: {error}")
         else:
-            figures[re.sub(r"/(real_time|manual_time|iterations:\d+|min_time:[\d.]+)", "", case["name"])] = _figure(case)
+            name = re.sub(r"/(real_time|manual_time|iterations:\d+|min_time:[\d.]+)", "", case["name"])
+            figures[name] = _figure(case)
     return figures
 
 

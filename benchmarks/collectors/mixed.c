@@ -10,6 +10,10 @@ enum { HALF_SLOTS = 200000, STEPS = 5000000 };
 
 static void *_Atomic halves[2][HALF_SLOTS];
 
+static void drop(void *block) {
+  if (MEMORY_IS_FREED) free(block);
+}
+
 static void *work(void *is_second) {
   const size_t own = is_second != NULL;
   uint64_t random = own;
@@ -17,8 +21,7 @@ static void *work(void *is_second) {
     random = random * 6364136223846793005U + 1442695040888963407U;
     long *block = memory_allocate(16 + (random >> 16) % 497);
     *block = step;
-    void *old = atomic_exchange(&halves[step % 16 ? own : 1 - own][(random >> 32) % HALF_SLOTS], block);
-    if (MEMORY_IS_FREED) free(old);
+    drop(atomic_exchange(&halves[step % 16 ? own : 1 - own][(random >> 32) % HALF_SLOTS], block));
   }
   return NULL;
 }
