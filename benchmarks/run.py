@@ -17,6 +17,7 @@ import harness
 import leak_costs
 import leak_figures
 import libgc_programs
+import limit
 import mark_rates
 import programs
 import real_programs
@@ -54,6 +55,7 @@ BENCHMARKS = (
     Benchmark("startup", "Short processes", 3, startup.tables),
     Benchmark("redis", "A server", 5, server.tables, list(server.LOADS), "redis-"),
     Benchmark("collectors", "Programs that never free", 3, programs.collectors, list(programs.NEVER_FREEING)),
+    Benchmark("limit", "Under a memory limit", 3, one_table(limit.CAPTION, limit.rows)),
     Benchmark("stops-barrier", "Stops under the barrier", 1, stops.benchmark("barrier", {64: 3, 4096: 20})),
     Benchmark(
         "stops-preloaded", "Stops when preloaded", 1, stops.benchmark("userfaultfd", {128: 3, 1024: 7, 4096: 15})
