@@ -14,6 +14,8 @@
 typedef uint8_t class_id;
 enum { CLASS_LARGE = 0, SIZE_COUNT = 72, CLASS_COUNT = 1 + KIND_UNCOLLECTABLE * SIZE_COUNT + SIZE_COUNT / 2 };
 
+enum { MOST_SPAN_SLOTS = 2048 }; /* the tail slot included */
+
 struct size_class {
   uint64_t
       reciprocal; /* 2^64 / bytes, rounded up. For CLASS_LARGE zero, so that every offset is in slot 0. */

@@ -5,6 +5,7 @@
 #include "mark/scan.h"
 #include "mark/shade.h"
 #include "mark/verify.h"
+#include "mark/visit.h"
 #include "os/clock.h"
 
 static struct {
@@ -25,12 +26,13 @@ static bool begin_stint(struct marker *marker, bool runs_cycle) {
    * page will be scanned again. */
   size_t extent_bytes = max_size(heap_extent_bytes(), verify_horizon_bytes());
   marker->sieve = sieve_for((struct range){heap.base, heap.base + extent_bytes}, settings.forms);
-  marker->sift = settings.kernel->sift;
+  marker->kernel = *settings.kernel;
   marker->tid = 0;
   return true;
 }
 
 static size_t end_stint(struct marker *marker) {
+  while (marker->open_visits) visits_advance(marker);
   shade_flush(marker);
   size_t work_bytes = marker->tally.work_bytes;
   queue_leave(marker);
@@ -46,17 +48,28 @@ static void do_job(struct marker *marker, struct job job) {
     scan_root(marker, job);
 }
 
+/* Begins visits. Returns whether it took a span. */
+static bool take_spans(struct marker *marker) {
+  enum { MOST_SPANS = 2 };
+  if (!visits_have_room(marker)) return false;
+  if (!marker->queue.count) shade_flush(marker);
+  if (!marker->queue.count && !queue_find_spans(marker)) return false;
+  for (int i = 0; i < MOST_SPANS && marker->queue.count && visits_have_room(marker); i++) {
+    struct span *span = span_list_take(&marker->queue);
+    __builtin_prefetch(marker->queue.head, 1);
+    visits_add(marker, span);
+  }
+  return true;
+}
+
 /* Jobs come first: the longer a span waits, the more marks one visit finds. */
 static bool step(struct marker *marker) {
   struct job job;
   if (queue_take_job(JOBS_READY, &job)) {
     do_job(marker, job);
   } else {
-    if (!marker->queue.count) shade_flush(marker);
-    if (!marker->queue.count && !queue_find_spans(marker)) return false;
-    struct span *span = span_list_take(&marker->queue);
-    __builtin_prefetch(marker->queue.head);
-    scan_span(marker, span);
+    visits_advance(marker);
+    if (!take_spans(marker) && !marker->open_visits) return false;
   }
   marker->tally.work_bytes += GRANULE_BYTES; /* so that no step counts for nothing */
   queue_offer_spans(marker);
@@ -116,8 +129,12 @@ void mark_referents(struct marker *marker, uintptr_t address) {
 void mark_words(struct marker *marker, struct range words) {
   uint64_t address_mask = settings.forms == POINTERS_ANY ? low_bits(ADDRESS_BITS) : UINT64_MAX;
   begin_stint(marker, true);
-  for (uintptr_t place = words.start; place + sizeof place <= words.end; place += sizeof place)
-    shade_address(marker, *(const uintptr_t *)place & address_mask);
+  const uintptr_t base = heap.base;
+  const size_t extent_bytes = heap_extent_bytes();
+  for (uintptr_t place = words.start; place + sizeof place <= words.end; place += sizeof place) {
+    uintptr_t address = *(const uintptr_t *)place & address_mask;
+    if (address - base < extent_bytes) shade_address(marker, address);
+  }
   end_stint(marker);
 }
 

@@ -5,7 +5,8 @@
 #include "mark/sieve.h"
 #include "os/thread.h"
 
-enum { MARKER_FOUND_BATCH = 256, MARKER_TARGETS = 128, MARKER_COPY_BYTES = 32 * 1024, MOST_MARKERS = 128 };
+enum { MARKER_FOUND_BATCH = 256, MARKER_TARGETS = 128, MARKER_VISITS = 8, MARKER_COPY_BYTES = 32 * 1024 };
+enum { MOST_MARKERS = 128 };
 
 /* First in, first out, through the spans' own links, so that it never needs memory. */
 struct span_list {
@@ -18,15 +19,16 @@ struct mark_tally {
   size_t work_bytes;   /* all that was scanned, roots and dirty pages too */
 };
 
-/* The span that a marker owns. Pointers into it need no atomic operation and no queue. */
+/* A span that a marker owns. Pointers into it need no atomic operation and no queue. */
 struct visit {
   struct span *span;
-  uintptr_t start;
-  size_t bytes; /* 0 between visits */
+  struct range range; /* empty until the first turn */
   uint64_t reciprocal;
-  uint64_t fetched; /* which pieces of SIFT_BYTES have been prefetched */
-  uint64_t words;   /* which of `todo` are not zero */
-  uint64_t todo[64];
+  uint32_t block_bytes;
+  uint16_t head, tail;  /* the part of `list` that is still to be scanned */
+  uint64_t dense_words; /* likewise of `dense`: words in which many slots were marked before the visit */
+  uint16_t list[MOST_SPAN_SLOTS]; /* no slot comes twice */
+  uint64_t dense[MOST_SPAN_SLOTS / 64];
 };
 
 struct marker {
@@ -36,11 +38,12 @@ struct marker {
   _Atomic bool taken;
 
   CACHE_ALIGNED struct sieve sieve;
-  sift_function *sift;
+  struct scan_kernel kernel;
   int tid; /* of its thread, once it was needed in this stint */
   struct span_list queue;
   struct mark_tally tally;
-  struct visit visit;
+  uint64_t open_visits; /* a bit for each of `visits` */
+  struct visit *visit;  /* the one that is having its turn, or NULL */
 
   /* Slots to be marked, whose mark words are meanwhile being fetched. */
   size_t target_count;
@@ -51,6 +54,7 @@ struct marker {
 
   size_t found_count;
   uintptr_t found[MARKER_FOUND_BATCH + SIFT_MOST_FOUND];
+  struct visit visits[MARKER_VISITS];
   CACHE_ALIGNED char copy[MARKER_COPY_BYTES];
   CACHE_ALIGNED char stack[OS_STACK_BYTES]; /* for a thread of the host's */
 };

@@ -14,4 +14,5 @@ core_sources += files(
   'sift_avx512.c',
   'sift_scalar.c',
   'verify.c',
+  'visit.c',
 )

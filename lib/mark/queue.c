@@ -4,7 +4,7 @@
 #include "os/clock.h"
 #include "os/lock.h"
 
-enum { SPANS_PER_TAKE = 128, SPANS_PER_OFFER = 32 };
+enum { SPANS_PER_TAKE = 16, SPANS_PER_OFFER = 32 };
 
 static struct {
   /* Read at every step. Written under the lock. */

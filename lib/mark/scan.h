@@ -4,14 +4,15 @@
 #include "mark/queue.h"
 #include "os/self.h"
 
-/* Scans what is marked and not yet scanned in a span that was taken from a queue. */
-void scan_span(struct marker *marker, struct span *span);
-
 /* Scans a large span that has just become black, or an uncollectable one, or makes a job of that. */
 void scan_whole_span(struct marker *marker, const struct span *span);
 
 /* Conservatively, whatever the kind. The sieve's bounds are set. */
 void scan_part(struct marker *marker, const struct span *span, struct range range);
+
+/* The blocks whose bits are set in a mark word, with neighbours together. Likewise. */
+void scan_runs(struct marker *marker, const struct span *span, size_t word, uint64_t slots,
+               struct range within);
 
 /* Some of one block, and of those whose bits are set in a mark word, each by its type. Likewise. */
 void scan_typed(struct marker *marker, const struct span *span, type_id id, uintptr_t block,

@@ -46,50 +46,40 @@ void shade_address(struct marker *marker, uintptr_t address) {
   aim(marker, address);
 }
 
-/* Blocks that point to each other within a span were mostly allocated together. Following such pointers one
- * by one would wait for memory at each. */
-static void fetch_around(struct visit *visit, size_t offset) {
-  enum { LINE_BYTES = 64 };
-  visit->fetched |= bit_at(offset / SIFT_BYTES);
-  const char *piece = (const char *)visit->start + align_down(offset, SIFT_BYTES);
-  for (size_t line = 0; line < SIFT_BYTES; line += LINE_BYTES) __builtin_prefetch(piece + line);
-}
-
-ALWAYS_INLINE void add_to_visit(struct visit *visit, size_t word, uint64_t slots, size_t offset) {
-  _Atomic uint64_t *scanned = &span_marks(visit->span, word)->scanned;
-  uint64_t before = LOAD_RELAXED(scanned);
-  slots &= ~before;
-  if (!slots) return;
-  STORE_RELAXED(scanned, before | slots);
-  visit->todo[word] |= slots;
-  visit->words |= bit_at(word);
-  if (!(visit->fetched & bit_at(offset / SIFT_BYTES))) fetch_around(visit, offset);
-}
-
-void shade_found(struct marker *marker) {
-  struct visit *visit = &marker->visit;
-  const uintptr_t start = visit->start;
-  const size_t bytes = visit->bytes;
+/* Leaves in `found` what lies outside the span. Neighbours mostly share a word of marks, which then stays in a
+ * register. */
+static void shade_in_visit(struct marker *marker, struct visit *visit) {
+  const uintptr_t start = visit->range.start;
+  const size_t bytes = visit->range.end - start;
   const uint64_t reciprocal = visit->reciprocal;
-  size_t word = 0;
-  size_t last_offset = 0;
-  uint64_t slots = 0;
+  const struct span *span = visit->span;
+  uint16_t *tail = visit->list + visit->tail;
+  uintptr_t *outside = marker->found;
+  size_t word = SIZE_MAX;
+  uint64_t scanned = 0;
   for (const uintptr_t *found = marker->found, *end = found + marker->found_count; found < end; found++) {
     size_t offset = *found - start;
     if (offset >= bytes) {
-      aim(marker, *found);
+      *outside++ = *found;
       continue;
     }
     size_t slot = slot_at_offset(reciprocal, offset);
     if (slot / 64 != word) {
-      if (slots) add_to_visit(visit, word, slots, last_offset);
       word = slot / 64;
-      slots = 0;
+      scanned = LOAD_RELAXED(&span_marks(span, word)->scanned);
     }
-    slots |= bit_at(slot);
-    last_offset = offset;
+    if (scanned & bit_at(slot)) continue;
+    scanned |= bit_at(slot);
+    STORE_RELAXED(&span_marks(span, word)->scanned, scanned);
+    *tail++ = (uint16_t)slot;
   }
-  if (slots) add_to_visit(visit, word, slots, last_offset);
+  visit->tail = (uint16_t)(tail - visit->list);
+  marker->found_count = (size_t)(outside - marker->found);
+}
+
+void shade_found(struct marker *marker) {
+  if (marker->visit) shade_in_visit(marker, marker->visit);
+  for (size_t i = 0, count = marker->found_count; i < count; i++) aim(marker, marker->found[i]);
   marker->found_count = 0;
 }
 
@@ -103,7 +93,7 @@ void shade_stack(struct marker *marker, struct range range) {
   marker->tally.work_bytes += range_bytes(range);
   for (uintptr_t start = range.start; start < range.end; start += SIFT_BYTES) {
     const uintptr_t *end =
-        marker->sift(&marker->sieve, start, low_bits((range.end - start) / GRANULE_BYTES), marker->found);
+        marker->kernel.sift(&marker->sieve, start, low_bits((range.end - start) / GRANULE_BYTES), marker->found);
     for (const uintptr_t *found = marker->found; found < end; found++) {
       shade_address(marker, *found);
       /* No block ends where its span does, so the start of a span has no predecessor. */

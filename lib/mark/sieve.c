@@ -6,10 +6,11 @@
 #include <string.h>
 
 const struct scan_kernel *scan_kernel_for(enum scan_choice choice) {
-  static const struct scan_kernel avx512 = {"avx512", sift_avx512};
-  static const struct scan_kernel avx2 = {"avx2", sift_avx2};
-  static const struct scan_kernel scalar = {"scalar", sift_scalar};
-  if ((choice == SCAN_AUTO || choice == SCAN_AVX512) && cpu_has_avx512()) return &avx512;
+  /* Scattered blocks are mostly too short for wider vectors to help. */
+  static const struct scan_kernel avx512 = {"avx512", sift_avx512, sift_listed_avx2};
+  static const struct scan_kernel avx2 = {"avx2", sift_avx2, sift_listed_avx2};
+  static const struct scan_kernel scalar = {"scalar", sift_scalar, sift_listed_scalar};
+  if ((choice == SCAN_AUTO || choice == SCAN_AVX512) && cpu_has_avx512() && cpu_has_avx2()) return &avx512;
   if ((choice == SCAN_AUTO || choice == SCAN_AVX2) && cpu_has_avx2()) return &avx2;
   return choice == SCAN_AUTO || choice == SCAN_SCALAR ? &scalar : NULL;
 }

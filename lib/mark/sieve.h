@@ -32,12 +32,18 @@ struct sieve {
 typedef uintptr_t *sift_function(const struct sieve *sieve, uintptr_t start, uint64_t granules,
                                  uintptr_t *found);
 
+/* The same for up to SIFT_GRANULES granules, anywhere within the bounds. */
+typedef uintptr_t *sift_listed_function(const struct sieve *sieve, const uintptr_t *granules, size_t count,
+                                        uintptr_t *found);
+
 struct scan_kernel {
   const char *name;
   sift_function *sift;
+  sift_listed_function *sift_listed;
 };
 
 sift_function sift_avx512, sift_avx2, sift_scalar;
+sift_listed_function sift_listed_avx2, sift_listed_scalar;
 
 /* NULL if the processor lacks it. SCAN_AUTO gives the best that it has. */
 const struct scan_kernel *scan_kernel_for(enum scan_choice choice);

@@ -14,24 +14,35 @@ ALWAYS_INLINE uint64_t gather_top_bits(uint64_t bytes) {
   return (bytes >> 7) * UINT64_C(0x0102040810204080) >> 56;
 }
 
+/* `copy` is the sieve where the compiler can see that no store changes it. */
+ALWAYS_INLINE uintptr_t *sift_run(const struct sieve *sieve, const struct sieve copy, uintptr_t place, size_t bytes,
+                                  uintptr_t *found) {
+  for (uintptr_t end = place + bytes; place < end; place += 8) {
+    uint64_t word = 0;
+    memcpy(&word, (const void *)place, sizeof word);
+    bool plain = word - copy.base < copy.extent_bytes;
+    *found = word;
+    found += plain;
+    if (!copy.any_form) continue;
+    uint64_t odd = key_bytes(word, copy.key * EACH_BYTE) & ~((uint64_t)plain << ADDRESS_BITS);
+    if (UNLIKELY(odd)) found = sieve_odd_pointers(sieve, place, gather_top_bits(odd), found);
+  }
+  return found;
+}
+
 uintptr_t *sift_scalar(const struct sieve *sieve, uintptr_t start, uint64_t granules, uintptr_t *found) {
-  const uintptr_t base = sieve->base;
-  const size_t extent_bytes = sieve->extent_bytes;
-  const uint64_t keys = sieve->key * EACH_BYTE;
-  const bool any_form = sieve->any_form;
+  const struct sieve copy = *sieve;
   while (granules) {
     unsigned first = 0;
     size_t bytes = take_run(&granules, &first) * GRANULE_BYTES;
-    for (uintptr_t place = start + first * GRANULE_BYTES, end = place + bytes; place < end; place += 8) {
-      uint64_t word = 0;
-      memcpy(&word, (const void *)place, sizeof word);
-      bool plain = word - base < extent_bytes;
-      *found = word;
-      found += plain;
-      if (!any_form) continue;
-      uint64_t odd = key_bytes(word, keys) & ~((uint64_t)plain << ADDRESS_BITS);
-      if (UNLIKELY(odd)) found = sieve_odd_pointers(sieve, place, gather_top_bits(odd), found);
-    }
+    found = sift_run(sieve, copy, start + first * GRANULE_BYTES, bytes, found);
   }
+  return found;
+}
+
+uintptr_t *sift_listed_scalar(const struct sieve *sieve, const uintptr_t *granules, size_t count,
+                              uintptr_t *found) {
+  const struct sieve copy = *sieve;
+  for (size_t i = 0; i < count; i++) found = sift_run(sieve, copy, granules[i], GRANULE_BYTES, found);
   return found;
 }
