@@ -152,23 +152,47 @@ void central_zero_slots(const struct cached_slot *slots, size_t count, size_t by
   }
 }
 
-size_t central_take_chain(unsigned shard, class_id size_class, bool zero, void **head) {
-  struct cached_slot slots[256];
-  size_t bytes = size_classes[size_class].bytes;
-  struct central *central = lock_for_taking(shard, size_class);
-  size_t taken =
-      take_locked(central, shard, size_class, slots, clamp_size(8 * KIB / bytes, 1, COUNT_OF(slots)));
-  if (zero) central_zero_slots(slots, taken, bytes);
-  uint8_t epoch = LOAD_RELAXED(&heap.epoch);
-  void *next = NULL;
-  for (size_t i = 0; i < taken; i++) {
-    STORE_RELAXED(slots[i].state, epoch);
-    *(void **)slots[i].block = next;
-    next = slots[i].block;
+/* Hands out free slots of a span a run at a time, each linked from `*link`. Returns the link of the last. */
+static void **chain_slots(struct span *span, size_t count, bool zero, void **link) {
+  const size_t bytes = size_classes[span->size_class].bytes;
+  const uint8_t epoch = LOAD_RELAXED(&heap.epoch);
+  size_t slot = span->first_free;
+  span->free_count = (uint16_t)(span->free_count - count);
+  for (size_t group = align_down(slot, 64); count; group += 64) {
+    for (uint64_t free_bits = states_equal(&span->states[group], SLOT_FREE); free_bits && count;) {
+      size_t first = lowest_bit(free_bits);
+      uint64_t others = ~(free_bits >> first);
+      size_t run = min_size(others ? lowest_bit(others) : 64, count);
+      free_bits &= ~(low_bits(run) << first);
+      count -= run;
+      slot = group + first;
+      char *block = (char *)span->start + slot * bytes;
+      slot_state *state = &span->states[slot];
+      if (zero) memset(block, 0, run * bytes);
+      for (slot += run; run--; block += bytes) {
+        STORE_RELAXED(state++, epoch);
+        *link = block;
+        link = (void **)block;
+      }
+    }
   }
-  *head = next;
-  /* Copies of the pointers would keep the blocks alive from the stack. */
-  explicit_bzero(slots, taken * sizeof *slots);
+  span->first_free = (uint16_t)slot;
+  return link;
+}
+
+size_t central_take_chain(unsigned shard, class_id size_class, bool zero, void **head) {
+  const size_t bytes = size_classes[size_class].bytes, wanted = clamp_size(8 * KIB / bytes, 1, 256);
+  struct central *central = lock_for_taking(shard, size_class);
+  size_t taken = 0;
+  for (struct span *span = NULL; 2 * taken < wanted && (span = find_partial(central, shard, size_class));) {
+    size_t count = min_size(wanted - taken, span->free_count);
+    hollow_forget(span);
+    head = chain_slots(span, count, zero, head);
+    taken += count;
+    if (!span->free_count) central_refile(central, span);
+  }
+  *head = NULL;
+  ADD_RELAXED(&heap.grown_bytes, taken * bytes);
   lock_release(&central->lock, RANK_CENTRAL);
   return taken * bytes;
 }
