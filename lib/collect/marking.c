@@ -46,6 +46,8 @@ enum cycle_result marking_read_roots(struct marking *marking, bool stopped) {
 bool marking_follow(struct marking *marking, bool stopped, uint64_t deadline_ns) {
   bool finished = false;
   marking->has_black = true;
+  /* Waking the crew for nothing would lengthen the stop. */
+  if (stopped && mark_is_finished(true)) return !marking_must_give_up();
   crew_set_hurry(stopped);
   queue_open();
   for (unsigned round = 0; !(finished = mark_is_finished(stopped));) {

@@ -8,6 +8,7 @@
 #include "collect/observer.h"
 #include "os/clock.h"
 #include "os/meta.h"
+#include "os/thread.h"
 #include "roots/kernel_held.h"
 #include "roots/world.h"
 
@@ -30,6 +31,7 @@ static void release_locks(struct cycle_record *record) {
 enum stop_result pause_begin(struct cycle_record *record, bool may_open) {
   record->refused = embedder.before_stop && !embedder.before_stop();
   if (record->refused) return STOP_FAILED;
+  if (os_on_worker()) world_rehearse();
   began_ns = os_now_ns();
   lifetime_lock_links();
   heap_lock();

@@ -14,6 +14,7 @@
 #include "os/cpu.h"
 #include "os/doubt.h"
 #include "os/lock.h"
+#include "os/memory.h"
 #include "os/tasks.h"
 #include "os/thread.h"
 #include "roots/asleep.h"
@@ -22,6 +23,8 @@
 
 #include <errno.h>
 
+/* A running thread answers within this, and waking from a nap would take as long again. */
+#define SPIN_NS (40 * MICROSECOND_NS)
 #define FIRST_NAP_NS (100 * MICROSECOND_NS)
 #define LONGEST_NAP_NS (8 * MILLISECOND_NS)
 #define INSPECT_AFTER_NS MILLISECOND_NS
@@ -32,7 +35,7 @@
 /* For the whole stop, on a machine so busy that threads wait long for a processor. */
 #define STOP_PATIENCE_NS (5 * SECOND_NS)
 
-enum { SPINS = 300, REFUSALS_FOR_DOUBT = 4, FAILURES_FOR_DOUBT = 8 };
+enum { REFUSALS_FOR_DOUBT = 4, FAILURES_FOR_DOUBT = 8 };
 
 static struct {
   struct lock lock;
@@ -43,7 +46,7 @@ static struct {
 struct stop {
   bool may_open, wanted_descriptor;
   int pid, own_tid;
-  uint64_t deadline_ns;
+  uint64_t deadline_ns, spin_until_ns;
   bool handler_installed;
   bool found_self, short_of_memory; /* while listing */
 };
@@ -120,7 +123,7 @@ static bool can_open(struct stop *stop) {
 }
 
 static bool await_thread(struct stop *stop, struct host_thread *thread) {
-  for (int i = 0; i < SPINS && !is_quiet(LOAD_RELAXED(&thread->state)); i++) cpu_relax();
+  while (!is_quiet(LOAD_RELAXED(&thread->state)) && os_now_ns() < stop->spin_until_ns) cpu_relax();
   uint64_t start_ns = os_now_ns();
   for (uint64_t nap_ns = FIRST_NAP_NS;; nap_ns = min_size(2 * nap_ns, LONGEST_NAP_NS)) {
     uint32_t state = atomic_fetch_or(&thread->state, THREAD_AWAITED) | THREAD_AWAITED;
@@ -141,6 +144,7 @@ static bool quieten_known_threads(struct stop *stop) {
     if (must_be_stopped(thread) && !atomic_load(&thread->signalled) && !send_signal(stop, thread))
       return false;
   }
+  stop->spin_until_ns = os_now_ns() + SPIN_NS;
   FOR_EACH_HELD(thread) {
     if (must_be_stopped(thread) && !await_thread(stop, thread)) return false;
   }
@@ -214,6 +218,14 @@ static bool stop_all(struct stop *stop) {
     if (survey == HANDLERS_UNCOVERED) return fail("a signal handler could run while threads are stopped");
   }
   return fail("the threads of this process cannot all be found");
+}
+
+void world_rehearse(void) {
+  char from = 0, to = 0;
+  struct os_action action;
+  os_task_count();
+  os_signal_action(STOP_SIGNAL, NULL, &action);
+  os_copy_safely(os_tid(), &to, (struct range){(uintptr_t)&from, (uintptr_t)&from + 1});
 }
 
 enum stop_result world_try_stop(bool may_open) {

@@ -43,3 +43,7 @@ bool world_describe(int tid, struct stopped_thread *stopped);
 
 /* With world_lock still held. */
 void world_after_fork_in_child(void);
+
+/* Makes the system calls of a stop that have no effect. After marking has emptied the processor's caches they
+ * take several times as long, and that is better spent before the stop than in it. */
+void world_rehearse(void);
