@@ -13,6 +13,8 @@
 static struct {
   _Atomic uint32_t active;
   _Atomic size_t highest_bytes, debt_bytes;
+  _Atomic size_t new_root_bytes, new_room_bytes; /* beyond the plan */
+  _Atomic bool braking;
   _Atomic uint64_t cpu_ns;
 } assists;
 
@@ -24,8 +26,21 @@ struct slice {
 void assist_begin(size_t live_bytes) {
   STORE_RELAXED(&assists.highest_bytes, live_bytes);
   STORE_RELAXED(&assists.debt_bytes, 0);
+  STORE_RELAXED(&assists.new_root_bytes, 0);
+  STORE_RELAXED(&assists.new_room_bytes, 0);
+  STORE_RELAXED(&assists.braking, false);
   STORE_RELAXED(&assists.cpu_ns, 0);
   STORE_RELEASE(&assists.active, true);
+}
+
+void assist_note_roots(size_t root_bytes) {
+  STORE_RELAXED(&assists.new_root_bytes, saturating_sub(root_bytes, collector.plan.root_bytes));
+  STORE_RELAXED(&assists.new_room_bytes, pacer_room_for_roots(&collector.plan, root_bytes));
+}
+
+void assist_brake(void) {
+  STORE_RELAXED(&assists.braking, true);
+  crew_urge();
 }
 
 void assist_end(void) {
@@ -78,11 +93,26 @@ bool assist_is_active(void) {
   return LOAD_ACQUIRE(&assists.active);
 }
 
+static void spend_slice(void) {
+  uint64_t start_ns = os_now_ns();
+  uint64_t end_ns = start_ns + assist_slice_ns();
+  help(HEAP_LIMIT_BYTES);
+  uint64_t now_ns = os_now_ns();
+  if (now_ns < end_ns) os_futex_wait(&assists.active, true, end_ns - now_ns);
+  if (collector.observes_time) activity_end(ACTIVITY_ASSIST, start_ns);
+}
+
 void assist_pay(size_t live_bytes) {
   size_t grown_bytes = claim_growth(live_bytes);
   if (!grown_bytes) return;
+  if (LOAD_RELAXED(&assists.braking) && grown_bytes < ASSIST_LEAST_BYTES && os_in_own_process()) {
+    spend_slice();
+    return;
+  }
+  live_bytes = saturating_sub(live_bytes, LOAD_RELAXED(&assists.new_room_bytes));
   struct mark_tally tally = queue_tally();
-  struct pacer_progress progress = {live_bytes, tally.marked_bytes, tally.work_bytes};
+  struct pacer_progress progress = {live_bytes, tally.marked_bytes,
+                                    saturating_sub(tally.work_bytes, LOAD_RELAXED(&assists.new_root_bytes))};
   double owed = (double)grown_bytes * pacer_assist_ratio(&collector.plan, progress) * crew_pressure();
   size_t owed_bytes = owed < (double)HEAP_LIMIT_BYTES ? (size_t)owed + 1 : HEAP_LIMIT_BYTES;
   ADD_RELAXED(&assists.debt_bytes, owed_bytes);
@@ -96,7 +126,7 @@ void assist_pay(size_t live_bytes) {
     size_t done_bytes = help(min_size(owed_bytes, unpaid_bytes()));
     owed_bytes = saturating_sub(owed_bytes, done_bytes);
     if (done_bytes) continue;
-    if (live_bytes - grown_bytes <= pacer_hard_goal_bytes(&collector.plan)) break;
+    if (saturating_sub(live_bytes, grown_bytes) <= pacer_hard_goal_bytes(&collector.plan)) break;
     os_futex_wait(&assists.active, true, assist_slice_ns());
   }
   activity_end(ACTIVITY_ASSIST, start_ns);

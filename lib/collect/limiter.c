@@ -14,6 +14,10 @@ void limiter_end_cycle(struct limiter *limiter, uint64_t cycle_cpu_ns, struct li
   *limiter = (struct limiter){old_ns + cycle_cpu_ns, now};
 }
 
+void limiter_forgive(struct limiter *limiter, uint64_t cpu_ns) {
+  limiter->debt_ns = saturating_sub(limiter->debt_ns, cpu_ns);
+}
+
 uint64_t limiter_rest_ns(const struct limiter *limiter, struct limiter_time now) {
   return saturating_sub(limiter->debt_ns, paid_ns(limiter, 0, now) + LIMITER_ALLOWANCE_NS);
 }

@@ -20,5 +20,8 @@ struct limiter {
 
 void limiter_end_cycle(struct limiter *limiter, uint64_t cycle_cpu_ns, struct limiter_time now);
 
+/* Takes part of the last cycle off the debt. */
+void limiter_forgive(struct limiter *limiter, uint64_t cpu_ns);
+
 /* How much longer the host must run before the next cycle. */
 uint64_t limiter_rest_ns(const struct limiter *limiter, struct limiter_time now);

@@ -104,6 +104,14 @@ size_t pacer_hard_goal_bytes(const struct pacer *pacer) {
                   pacer->wall_bytes ? pacer->wall_bytes : SIZE_MAX);
 }
 
+size_t pacer_room_for_roots(const struct pacer *pacer, size_t root_bytes) {
+  struct pacer informed = *pacer;
+  informed.root_bytes = root_bytes;
+  pacer_plan(&informed);
+  size_t room = saturating_sub(informed.goal_bytes, pacer->goal_bytes);
+  return pacer->wall_bytes ? min_size(room, saturating_sub(pacer->wall_bytes, pacer_hard_goal_bytes(pacer))) : room;
+}
+
 double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progress) {
   const size_t least_bytes = 64 * KIB;
   size_t work_left = saturating_sub(pacer->work_bytes, progress.work_bytes);

@@ -70,6 +70,9 @@ size_t pacer_highest_goal_bytes(const struct pacer *pacer, size_t live_bytes);
 /* The size that the heap is held to when a cycle turns out to have more work than the last. */
 size_t pacer_hard_goal_bytes(const struct pacer *pacer);
 
+/* How much higher the goal would have been, had it been known that the roots are so big. */
+size_t pacer_room_for_roots(const struct pacer *pacer, size_t root_bytes);
+
 /* The scanning that each byte of growth must pay for. */
 double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progress);
 

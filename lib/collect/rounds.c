@@ -11,6 +11,7 @@
  * counted, each try at the last stop may take longer, and the last has no limit. */
 #include "collect/marking.h"
 
+#include "collect/assist.h"
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/dirty.h"
@@ -20,7 +21,7 @@
 #include "os/clock.h"
 #include "os/memory.h"
 
-enum { MOST_ROUNDS = 8 };
+enum { MOST_ROUNDS = 12 };
 
 static void add_dirty(void *marking, struct range pages) {
   if (((struct marking *)marking)->has_black)
@@ -104,6 +105,7 @@ static bool first_round(struct marking *marking) {
   activity_end(ACTIVITY_ARM, start_ns);
   start_ns = activity_begin();
   marking->root_bytes = marking_queue_mappings(marking, ROOTS_FIRST);
+  assist_note_roots(marking->root_bytes);
   mark_uncollectable(marking->request.marker);
   marking->record.rounds++;
   uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
@@ -140,9 +142,10 @@ static bool queue_round(struct marking *marking, unsigned round) {
   return true;
 }
 
-/* Goes round until a round would fit in a stop, or rounds no longer get shorter. */
+/* Goes round until a round would fit in a stop, or rounds no longer get shorter even with the host braked. */
 static bool catch_up(struct marking *marking, uint64_t budget_ns) {
   uint64_t previous_ns = NO_TIME_LIMIT;
+  unsigned braked_rounds = 0;
   for (unsigned round = 0; round < MOST_ROUNDS && marking->request.tracker; round++) {
     uint64_t start_ns = os_now_ns();
     bool arms_in_stops = marking->request.tracker->arm_all;
@@ -152,7 +155,11 @@ static bool catch_up(struct marking *marking, uint64_t budget_ns) {
     if (!marking_drain(marking, false, NO_TIME_LIMIT)) return false;
     if (collector.observes_time) activity_end(ACTIVITY_ROUND, start_ns);
     uint64_t round_ns = os_now_ns() - start_ns;
-    if (round_ns <= budget_ns || round_ns > previous_ns - previous_ns / 8) break;
+    if (round_ns <= collector.options.pause_goal_ns || (braked_rounds > 1 && round_ns <= budget_ns)) break;
+    /* The first braked round still has what was written before it. */
+    if (braked_rounds > 1 && round_ns > previous_ns - previous_ns / 8) break;
+    if (braked_rounds || round_ns > previous_ns / 2) braked_rounds++;
+    if (braked_rounds) assist_brake();
     /* Such a stop costs about twice the collecting, and the last has that to do once more. */
     if (arms_in_stops && round_ns <= 3 * collect_ns) break;
     if (!arms_in_stops || round) previous_ns = round_ns;
