@@ -46,8 +46,8 @@ void shade_address(struct marker *marker, uintptr_t address) {
   aim(marker, address);
 }
 
-/* Leaves in `found` what lies outside the span. Neighbours mostly share a word of marks, which then stays in a
- * register. */
+/* Leaves in `found` what lies outside the span. Neighbours mostly share a word of marks, which then stays in
+ * a register. */
 static void shade_in_visit(struct marker *marker, struct visit *visit) {
   const uintptr_t start = visit->range.start;
   const size_t bytes = visit->range.end - start;
@@ -92,8 +92,8 @@ void shade_stack(struct marker *marker, struct range range) {
   shade_found(marker);
   marker->tally.work_bytes += range_bytes(range);
   for (uintptr_t start = range.start; start < range.end; start += SIFT_BYTES) {
-    const uintptr_t *end =
-        marker->kernel.sift(&marker->sieve, start, low_bits((range.end - start) / GRANULE_BYTES), marker->found);
+    const uintptr_t *end = marker->kernel.sift(&marker->sieve, start,
+                                               low_bits((range.end - start) / GRANULE_BYTES), marker->found);
     for (const uintptr_t *found = marker->found; found < end; found++) {
       shade_address(marker, *found);
       /* No block ends where its span does, so the start of a span has no predecessor. */

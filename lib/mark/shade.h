@@ -17,7 +17,8 @@ void shade_flush(struct marker *marker);
 
 /* Sifts up to 64 granules, within the bounds of the marker's sieve. */
 ALWAYS_INLINE void shade_granules(struct marker *marker, uintptr_t start, uint64_t granules) {
-  const uintptr_t *end = marker->kernel.sift(&marker->sieve, start, granules, marker->found + marker->found_count);
+  const uintptr_t *end =
+      marker->kernel.sift(&marker->sieve, start, granules, marker->found + marker->found_count);
   marker->found_count = (size_t)(end - marker->found);
   if (marker->found_count >= MARKER_FOUND_BATCH) shade_found(marker);
 }
@@ -25,7 +26,8 @@ ALWAYS_INLINE void shade_granules(struct marker *marker, uintptr_t start, uint64
 /* The same for up to 64 that are listed. */
 ALWAYS_INLINE void shade_listed(struct marker *marker, const uintptr_t *granules, size_t count) {
   marker->tally.work_bytes += count * GRANULE_BYTES;
-  const uintptr_t *end = marker->kernel.sift_listed(&marker->sieve, granules, count, marker->found + marker->found_count);
+  const uintptr_t *end =
+      marker->kernel.sift_listed(&marker->sieve, granules, count, marker->found + marker->found_count);
   marker->found_count = (size_t)(end - marker->found);
   if (marker->found_count >= MARKER_FOUND_BATCH) shade_found(marker);
 }

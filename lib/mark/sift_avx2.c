@@ -37,7 +37,8 @@ TARGET ALWAYS_INLINE struct mesh mesh_of(const struct sieve *sieve) {
 struct sifted {
   __m256i packed; /* the plain pointers, at the front */
   unsigned count;
-  uint32_t odd; /* a bit for each other byte that is the key, and follows a fitting byte or begins a granule */
+  uint32_t
+      odd; /* a bit for each other byte that is the key, and follows a fitting byte or begins a granule */
 };
 
 TARGET ALWAYS_INLINE struct sifted sift_vector(const struct mesh *mesh, __m256i words) {
@@ -88,7 +89,8 @@ TARGET uintptr_t *sift_avx2(const struct sieve *sieve, uintptr_t start, uint64_t
   while (granules) {
     unsigned first = 0;
     size_t count = take_run(&granules, &first);
-    found = sift_run(sieve, &mesh, start + first * GRANULE_BYTES, start + (first + count) * GRANULE_BYTES, found);
+    found =
+        sift_run(sieve, &mesh, start + first * GRANULE_BYTES, start + (first + count) * GRANULE_BYTES, found);
   }
   return found;
 }
@@ -97,8 +99,8 @@ TARGET ALWAYS_INLINE struct sifted sift_pair(const struct mesh *mesh, const uint
   return sift_vector(mesh, _mm256_loadu2_m128i((const __m128i *)granules[1], (const __m128i *)granules[0]));
 }
 
-static NOINLINE uintptr_t *sift_odd_listed(const struct sieve *sieve, const uintptr_t *granules, uint64_t keys,
-                                           uintptr_t *found) {
+static NOINLINE uintptr_t *sift_odd_listed(const struct sieve *sieve, const uintptr_t *granules,
+                                           uint64_t keys, uintptr_t *found) {
   for (; keys; keys >>= GRANULE_BYTES) found = sieve_odd_pointers(sieve, *granules++, (uint16_t)keys, found);
   return found;
 }

@@ -15,8 +15,8 @@ ALWAYS_INLINE uint64_t gather_top_bits(uint64_t bytes) {
 }
 
 /* `copy` is the sieve where the compiler can see that no store changes it. */
-ALWAYS_INLINE uintptr_t *sift_run(const struct sieve *sieve, const struct sieve copy, uintptr_t place, size_t bytes,
-                                  uintptr_t *found) {
+ALWAYS_INLINE uintptr_t *sift_run(const struct sieve *sieve, const struct sieve copy, uintptr_t place,
+                                  size_t bytes, uintptr_t *found) {
   for (uintptr_t end = place + bytes; place < end; place += 8) {
     uint64_t word = 0;
     memcpy(&word, (const void *)place, sizeof word);

@@ -9,7 +9,13 @@
 #include "mark/scan.h"
 #include "mark/shade.h"
 
-enum { LINE_BYTES = 64, DENSE_SLOTS = 64 / 8, KNIT_SLOTS = 24, LONG_RUN_BYTES = 128, MOST_FETCHED_BYTES = 512 };
+enum {
+  LINE_BYTES = 64,
+  DENSE_SLOTS = 64 / 8,
+  KNIT_SLOTS = 24,
+  LONG_RUN_BYTES = 128,
+  MOST_FETCHED_BYTES = 512
+};
 
 static void scan_large(struct marker *marker, struct span *span) {
   bool fresh = !LOAD_RELAXED(&span_marks(span, 0)->scanned);
@@ -96,7 +102,8 @@ static void take_pending(struct visit *visit) {
     uint64_t fresh = atomic_load(&marks->marked) & ~scanned;
     STORE_RELAXED(&marks->scanned, scanned | fresh);
     if (span->kind != KIND_POINTER_FREE && !is_dense(fresh, sizes->bytes)) {
-      for (; fresh; fresh &= fresh - 1) visit->list[visit->tail++] = (uint16_t)(word * 64 + lowest_bit(fresh));
+      for (; fresh; fresh &= fresh - 1)
+        visit->list[visit->tail++] = (uint16_t)(word * 64 + lowest_bit(fresh));
     } else if (fresh) {
       visit->dense[word] = fresh;
       visit->dense_words |= bit_at(word);
@@ -223,7 +230,8 @@ static void scan_wave(struct marker *marker, struct visit *visit) {
 /* Whether the span's blocks lead on to so many others in it that most of it is likely to be read. */
 static bool is_knit(const struct visit *visit, size_t last_wave_slots) {
   size_t next_wave_slots = (size_t)(visit->tail - visit->head);
-  return 2 * next_wave_slots > last_wave_slots && next_wave_slots >= KNIT_SLOTS && visit->block_bytes < LONG_RUN_BYTES;
+  return 2 * next_wave_slots > last_wave_slots && next_wave_slots >= KNIT_SLOTS &&
+         visit->block_bytes < LONG_RUN_BYTES;
 }
 
 static void take_turn(struct marker *marker, unsigned place) {
@@ -237,7 +245,8 @@ static void take_turn(struct marker *marker, unsigned place) {
     bool knit = is_knit(visit, slots);
     if (knit) fetch_range((uintptr_t)visit->span->states, size_classes[visit->span->size_class].slots);
     if (knit) fetch_range(visit->range.start, range_bytes(visit->range));
-    while (visit->head < visit->tail && (knit || marker->open_visits == bit_at(place))) scan_wave(marker, visit);
+    while (visit->head < visit->tail && (knit || marker->open_visits == bit_at(place)))
+      scan_wave(marker, visit);
   }
   if (visit->head < visit->tail || visit->dense_words) {
     fetch_listed(visit);
