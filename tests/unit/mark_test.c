@@ -1,12 +1,14 @@
 /* Marking random heaps: every kernel gives the same marks, alone and in parallel, and they are a model's. */
 #include "heap/sweep.h"
 #include "mark/mark.h"
+#include "os/memory.h"
 #include "test_heap.h"
 
 #include <pthread.h>
 #include <sched.h>
 #include <setjmp.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include <cmocka.h>
 
@@ -55,7 +57,7 @@ static void add_job(struct job job) {
   marker_release(marker);
 }
 
-static void mark_from(const uintptr_t *words, size_t count, size_t threads) {
+static void begin_marking_from(const uintptr_t *words, size_t count) {
   heap_end_marking(SWEEP_KEEP);
   sweep_finish();
   heap_begin_marking();
@@ -63,6 +65,10 @@ static void mark_from(const uintptr_t *words, size_t count, size_t threads) {
   struct marker *marker = marker_acquire();
   mark_words(marker, (struct range){(uintptr_t)words, (uintptr_t)(words + count)});
   marker_release(marker);
+}
+
+static void mark_from(const uintptr_t *words, size_t count, size_t threads) {
+  begin_marking_from(words, count);
   drain(threads);
 }
 
@@ -193,6 +199,59 @@ static void kernels_agree_on_any_bytes_under_any_mask(void **state) {
   assert_true(total > 1000);
 }
 
+/* Pointers of each form, from a few to so many that they overwrite each other. */
+static void fill_with_pointers(char *block, size_t bytes) {
+  fill_with_noise(block, bytes, false);
+  uint32_t widest_gap = 2U << random_below(&choices, 8);
+  for (size_t i = 0; i + sizeof(uintptr_t) <= bytes; i += 6 + random_below(&choices, widest_gap)) {
+    uintptr_t word = heap.base + random_below(&choices, (uint32_t)(heap_extent_bytes() / 4 * 5));
+    if (!random_below(&choices, 3)) word |= (uintptr_t)random_below(&choices, 1 << 17) << ADDRESS_BITS;
+    memcpy(block + (random_below(&choices, 2) ? i : align_down(i, 8)), &word, sizeof word);
+  }
+}
+
+/* Lists `count` of the 64 granules from `start` in a random order, and returns their mask. */
+static uint64_t list_granules(uintptr_t start, size_t count, uintptr_t *listed) {
+  uint64_t granules = 0;
+  while (count_bits(granules) < count) {
+    size_t granule = random_below(&choices, SIFT_GRANULES);
+    listed[count_bits(granules)] = start + granule * GRANULE_BYTES;
+    granules |= bit_at(granule);
+  }
+  return granules;
+}
+
+/* Reading outside the bounds faults: they begin or end at a page that cannot be read. */
+static void kernels_find_the_same_in_listed_granules(void **state) {
+  (void)state;
+  char *pages = mmap(NULL, 3 * OS_PAGE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  assert_int_equal(mprotect(pages + OS_PAGE_BYTES, OS_PAGE_BYTES, PROT_READ | PROT_WRITE), 0);
+  uintptr_t listed[SIFT_GRANULES];
+  uintptr_t expected[SIFT_MOST_FOUND];
+  uintptr_t found[SIFT_MOST_FOUND];
+  size_t plain_total = 0, any_total = 0;
+  for (size_t round = 0; round < 8000; round++) {
+    char *bytes = pages + (round / 2 % 2 ? OS_PAGE_BYTES : 2 * OS_PAGE_BYTES - SIFT_BYTES);
+    struct sieve sieve = sieve_for((struct range){heap.base, heap.base + heap_extent_bytes()},
+                                   round % 2 ? POINTERS_ANY : POINTERS_ALIGNED);
+    sieve.bounds = (struct range){(uintptr_t)bytes, (uintptr_t)bytes + SIFT_BYTES};
+    fill_with_pointers(bytes, SIFT_BYTES);
+    size_t length = round % (SIFT_GRANULES + 1);
+    size_t count =
+        sift_sorted(sift_scalar, &sieve, list_granules(sieve.bounds.start, length, listed), expected);
+    *(sieve.any_form ? &any_total : &plain_total) += count;
+    for (enum scan_choice choice = SCAN_AVX512; choice <= SCAN_SCALAR; choice++) {
+      const struct scan_kernel *kernel = scan_kernel_for(choice);
+      if (!kernel) continue;
+      assert_int_equal(kernel->sift_listed(&sieve, listed, length, found) - found, count);
+      qsort(found, count, sizeof *found, compare_words);
+      assert_memory_equal(found, expected, count * sizeof *found);
+    }
+  }
+  assert_in_range(plain_total, 1000, any_total / 3 * 2);
+  munmap(pages, 3 * OS_PAGE_BYTES);
+}
+
 static char *zeroed(size_t bytes) {
   return memset(test_allocate(cache, bytes), 0, bytes);
 }
@@ -251,6 +310,48 @@ static void noise_holds_a_large_block_only_by_its_head_or_untagged(void **state)
   }
 }
 
+/* The span with the most slots, each reached from the one before, so that one visit lists them all. */
+static void a_visit_has_room_for_every_slot(void **state) {
+  (void)state;
+  for (size_t id = 1; id < CLASS_COUNT; id++) assert_true(size_classes[id].slots < MOST_SPAN_SLOTS);
+  const struct span *span = NULL;
+  for (size_t in_a_row = 0; in_a_row < MOST_SPAN_SLOTS - 1;) {
+    const struct span *last = span;
+    span = heap_span_at((uintptr_t)zeroed(GRANULE_BYTES));
+    in_a_row = span == last ? in_a_row + 1 : 1;
+  }
+  for (size_t i = 0; i < MOST_SPAN_SLOTS - 1; i++) {
+    uintptr_t *words = (uintptr_t *)(span->start + i * GRANULE_BYTES);
+    words[0] = span->start + (i + 1) * GRANULE_BYTES;
+    words[1] = span->start + i / 2 * GRANULE_BYTES;
+  }
+  mark_from(&span->start, 1, 1);
+  assert_int_equal(queue_tally().marked_bytes, (MOST_SPAN_SLOTS - 1) * GRANULE_BYTES);
+}
+
+static void ignore_slots(struct marker *marker, const struct span *span, size_t word, uint64_t slots) {
+  (void)marker, (void)span, (void)word, (void)slots;
+}
+
+/* Of each four spans, one gets notes, one is altered, and one both. Marking never reads the notes. */
+static void flag_spans(bool flagged) {
+  for (size_t i = 0; i < NODES; i++) {
+    struct span *span = heap_span_at((uintptr_t)nodes[i].block);
+    uint32_t dice = flagged ? random_hash(span->start) : 0;
+    atomic_store(&span->notes, dice & 1 ? (struct span_notes *)nodes : NULL);
+    atomic_store(&span->altered, dice & 2);
+  }
+}
+
+static void altered_and_watched_spans_are_marked_alike(void **state) {
+  (void)state;
+  build_heap();
+  mark_watcher = ignore_slots;
+  flag_spans(true);
+  expect_reached(POINTERS_ANY, reach_in_model(POINTERS_ANY));
+  flag_spans(false);
+}
+
 int main(void) {
   test_heap_init();
   cache = cache_create();
@@ -258,9 +359,12 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(kernels_mark_what_the_model_reaches),
       cmocka_unit_test(kernels_agree_on_any_bytes_under_any_mask),
+      cmocka_unit_test(kernels_find_the_same_in_listed_granules),
       cmocka_unit_test(a_pointer_may_straddle_any_cut),
       cmocka_unit_test(a_dirty_page_is_scanned_only_where_it_is_black),
       cmocka_unit_test(noise_holds_a_large_block_only_by_its_head_or_untagged),
+      cmocka_unit_test(a_visit_has_room_for_every_slot),
+      cmocka_unit_test(altered_and_watched_spans_are_marked_alike),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
