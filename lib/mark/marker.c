@@ -45,6 +45,7 @@ void markers_after_fork_in_child(void) {
     STORE_RELAXED(&marker->offer, NULL);
     STORE_RELAXED(&marker->stint, 0);
     marker->queue = (struct span_list){0};
+    marker->tally = (struct mark_tally){0};
     marker->open_visits = 0;
     marker->visit = NULL;
     marker->target_count = marker->found_count = 0;

@@ -352,6 +352,29 @@ static void altered_and_watched_spans_are_marked_alike(void **state) {
   flag_spans(false);
 }
 
+static jmp_buf abandoned;
+
+static void abandon_stint(struct marker *marker, const struct span *span, size_t word, uint64_t slots) {
+  (void)span, (void)word, (void)slots;
+  if (marker->tally.marked_bytes && count_bits(marker->open_visits) > 1) longjmp(abandoned, 1);
+}
+
+/* A fork leaves a marker as its thread had it: here in the middle of a turn. */
+static void a_child_of_fork_forgets_a_stint(void **state) {
+  (void)state;
+  build_heap();
+  mark_watcher = abandon_stint;
+  flag_spans(true);
+  begin_marking_from(roots, ROOTS);
+  if (!setjmp(abandoned)) {
+    drain(1);
+    fail_msg("no stint was abandoned");
+  }
+  queue_after_fork_in_child();
+  flag_spans(false);
+  expect_reached(POINTERS_ANY, reach_in_model(POINTERS_ANY));
+}
+
 int main(void) {
   test_heap_init();
   cache = cache_create();
@@ -365,6 +388,7 @@ int main(void) {
       cmocka_unit_test(noise_holds_a_large_block_only_by_its_head_or_untagged),
       cmocka_unit_test(a_visit_has_room_for_every_slot),
       cmocka_unit_test(altered_and_watched_spans_are_marked_alike),
+      cmocka_unit_test(a_child_of_fork_forgets_a_stint),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
