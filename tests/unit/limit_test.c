@@ -149,6 +149,19 @@ static void quiet_time_is_not_saved_up_and_sleep_pays_slowly(void **state) {
   assert_false(limiter_rest_ns(&limiter, (struct limiter_time){hour_ns + 8 * SECOND_NS, hour_ns}));
 }
 
+static void forgiven_time_needs_no_rest_and_is_not_saved_up(void **state) {
+  (void)state;
+  const struct limiter_time first = {SECOND_NS, SECOND_NS}, second = {2 * SECOND_NS, 2 * SECOND_NS};
+  struct limiter limiter = {0};
+  limiter_end_cycle(&limiter, SECOND_NS, first);
+  limiter_forgive(&limiter, SECOND_NS / 4);
+  assert_int_equal(limiter_rest_ns(&limiter, first), SECOND_NS / 4 * 3 - LIMITER_ALLOWANCE_NS);
+  limiter_forgive(&limiter, 10 * SECOND_NS);
+  assert_int_equal(limiter_rest_ns(&limiter, first), 0);
+  limiter_end_cycle(&limiter, SECOND_NS, second);
+  assert_int_equal(limiter_rest_ns(&limiter, second), SECOND_NS - LIMITER_ALLOWANCE_NS);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_option_and_the_cgroup_give_the_limit),
@@ -159,6 +172,7 @@ int main(void) {
       cmocka_unit_test(without_room_the_heap_may_still_grow),
       cmocka_unit_test(collection_takes_half_of_the_cpu),
       cmocka_unit_test(quiet_time_is_not_saved_up_and_sleep_pays_slowly),
+      cmocka_unit_test(forgiven_time_needs_no_rest_and_is_not_saved_up),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

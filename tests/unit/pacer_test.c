@@ -169,6 +169,32 @@ static void an_idle_cycle_is_due_after_two_minutes(void **state) {
   assert_false(pacer_wants_idle_cycle(&off, 1000 * SECOND_NS));
 }
 
+static void bigger_roots_make_room_as_if_they_had_been_planned_for(void **state) {
+  (void)state;
+  struct pacer_outcome outcome = {.marked_bytes = 100 * MIB, .root_bytes = 20 * MIB};
+  struct pacer full = after(100, outcome), half = after(50, outcome), off = after(GROWTH_OFF, outcome);
+  assert_int_equal(pacer_room_for_roots(&full, 60 * MIB), 40 * MIB);
+  assert_int_equal(pacer_room_for_roots(&half, 60 * MIB), 20 * MIB);
+  assert_int_equal(pacer_room_for_roots(&off, 60 * MIB), 0);
+  assert_int_equal(pacer_room_for_roots(&full, 20 * MIB), 0);
+  assert_int_equal(pacer_room_for_roots(&full, 0), 0);
+  struct pacer first = pacer_for(100);
+  assert_int_equal(pacer_room_for_roots(&first, MIB), 0);
+  assert_int_equal(pacer_room_for_roots(&first, 64 * MIB), 64 * MIB - PACER_LEAST_GOAL_BYTES);
+}
+
+static void room_for_roots_ends_at_the_ceiling_and_the_wall(void **state) {
+  (void)state;
+  struct pacer pacer =
+      after(100, (struct pacer_outcome){.marked_bytes = 60 * MIB, .ceiling_bytes = 150 * MIB});
+  assert_int_equal(pacer_room_for_roots(&pacer, GIB), 30 * MIB);
+  assert_int_equal(pacer_hard_goal_bytes(&pacer), 130 * MIB);
+  pacer.wall_bytes = 140 * MIB;
+  assert_int_equal(pacer_room_for_roots(&pacer, GIB), 10 * MIB);
+  pacer.wall_bytes = 125 * MIB;
+  assert_int_equal(pacer_room_for_roots(&pacer, GIB), 0);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_heap_stays_within_a_tenth_of_its_goal),
@@ -179,6 +205,8 @@ int main(void) {
       cmocka_unit_test(the_trigger_leaves_the_runway_within_bounds),
       cmocka_unit_test(workers_take_a_quarter_or_what_is_idle),
       cmocka_unit_test(an_idle_cycle_is_due_after_two_minutes),
+      cmocka_unit_test(bigger_roots_make_room_as_if_they_had_been_planned_for),
+      cmocka_unit_test(room_for_roots_ends_at_the_ceiling_and_the_wall),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
