@@ -1,8 +1,9 @@
 /* Marking, as the cycle sees it. queue.h has the gate and the test for the end.
  *
- * A slot is white, grey (marked, and its span queued) or black (scanned). New blocks are white. The host may
- * store a pointer to a white block in a black one; the cycle finds that page dirty and has it scanned again.
- */
+ * A slot is white, grey (marked with its span queued, or claimed by a visit) or black (scanned). With a
+ * tracker of pages, new blocks are white. The host may store a pointer to a white block in a black one; the
+ * cycle finds that page dirty and has it scanned again. Under the barrier, new blocks are black and the store
+ * shades. */
 #pragma once
 
 #include "mark/queue.h"
@@ -22,7 +23,7 @@ struct mark_budget {
 };
 
 /* One stint, from any thread whose signals are blocked. It ends when the budget is spent, no work is to be
- * had or the gate closes. Returns the work done. */
+ * had or the gate closes, and its open visits are finished. Returns the work done. */
 size_t mark_some(struct marker *marker, struct mark_budget budget);
 
 /* The rest are for the thread that runs the cycle, and do not need the gate open. */

@@ -19,7 +19,8 @@ struct mark_tally {
   size_t work_bytes;   /* all that was scanned, roots and dirty pages too */
 };
 
-/* A span that a marker owns. Pointers into it need no atomic operation and no queue. */
+/* A span that a marker owns. Pointers into it that are found in its turns need no atomic operation and no
+ * queue. */
 struct visit {
   struct span *span;
   struct range range; /* empty until the first turn */
@@ -27,7 +28,7 @@ struct visit {
   uint32_t block_bytes;
   uint16_t head, tail;  /* the part of `list` that is still to be scanned */
   uint64_t dense_words; /* likewise of `dense`: words in which many slots were marked before the visit */
-  uint16_t list[MOST_SPAN_SLOTS]; /* no slot comes twice */
+  uint16_t list[MOST_SPAN_SLOTS]; /* LISTED-ONCE */
   uint64_t dense[MOST_SPAN_SLOTS / 64];
 };
 

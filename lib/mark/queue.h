@@ -2,15 +2,18 @@
  *
  * A span's `pending` word has a bit for each mark word that may hold slots marked and not yet scanned, and
  * SPAN_QUEUED. Whoever sets SPAN_QUEUED puts the span in a queue; whoever takes it out owns it until it
- * clears the bit, which it can only while no other is set.
+ * clears the bit or queues it again. It clears the bit of a small span only while no other is set. A marker
+ * may own several spans, one for each of its visits.
  *
- * QUEUE-ONCE: a span is in at most one queue, and only its owner writes its `scanned` bits.
+ * QUEUE-ONCE: a span is in at most one queue or visit, and only its owner writes its `scanned` bits. Tracing
+ *   for finalizers also does, for a moment, while no other marker is at work.
  * MARK-THEN-PEND: a marker sets the mark before it reads `pending`, and the owner clears `pending` before it
  *   reads the marks, all sequentially consistent. So one of them sees the other's write.
- * STINT-HOLDS-WORK: a marker has work of its own only inside a stint, and hands back the rest as it
- * leaves. So when no stint is open and the shared lists are empty, nothing is grey. GATE: stints begin
- * only while the gate is open, but for those of the thread that runs the cycle. Pages are armed, and threads
- * stopped, only while it is closed and no stint is open. */
+ * STINT-HOLDS-WORK: a marker has work of its own only inside a stint. Before it leaves, it finishes its
+ *   visits, marks what it has found, and hands back its queue. So when no stint is open and the shared lists
+ *   are empty, nothing is grey but what direct.h has yet to hand over.
+ * GATE: stints begin only while the gate is open, but for those of the thread that runs the cycle. Pages are
+ *   armed, and threads stopped, only while it is closed and no stint is open. */
 #pragma once
 
 #include "mark/jobs.h"

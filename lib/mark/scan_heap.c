@@ -1,4 +1,4 @@
-/* Scanning the heap by address: large blocks, and the black blocks of dirty pages. */
+/* Scanning the heap by address: large blocks, the black blocks of dirty pages, and altered spans. */
 #include "mark/scan.h"
 
 #include "heap/heap.h"

@@ -1,7 +1,9 @@
 /* Shading: turning found pointers into marks and queued spans. The marker is in a stint.
  *
  * It goes in stages, each over a batch, so that one pointer's wait for memory overlaps the next one's: the
- * kernel fills `found`, shade_found turns those into targets, and shade_flush marks the targets. */
+ * kernel fills `found`, shade_found turns those into targets, and they are marked when there are
+ * MARKER_TARGETS, or by shade_flush. Between calls `found` holds less than MARKER_FOUND_BATCH, which leaves
+ * room for all that one sifting can add. */
 #pragma once
 
 #include "mark/queue.h"
@@ -9,7 +11,7 @@
 /* Any value will do. */
 void shade_address(struct marker *marker, uintptr_t address);
 
-/* Empties `found`. Blocks of the span that is being visited go straight on the visit's list. */
+/* Empties `found`. Blocks of the span whose visit is having its turn go straight on that visit's list. */
 void shade_found(struct marker *marker);
 
 /* Completes every stage. */

@@ -1,7 +1,17 @@
-/* Visits to spans.
+/* Visits to spans. The first turn claims the slots that are marked; each later one scans a wave of them.
  *
- * Only blocks that the host holds are read. One that is marked while free, and allocated later, has nothing
- * in it until the host writes there, and that makes its page dirty. */
+ * LISTED-ONCE: a slot gets its `scanned` bit as it is claimed, and is claimed only without it. So `list`
+ * cannot overflow. One that is reached from within the span may never get `marked`.
+ *
+ * CLAIM-THEN-READ: the bit is set before the block is read, but in the same stint (STINT-HOLDS-WORK). No page
+ * is armed in between (GATE), so a scan of a dirty page that misses the bit misses nothing.
+ *
+ * A slot's state and the span's `altered` and `notes` are looked at in the turn that reads the block. Earlier
+ * turns only prefetch, which cannot fault.
+ *
+ * Only blocks that the host holds are scanned. One that is marked while free, and allocated later, has
+ * nothing in it until the host writes there, and that makes its page dirty. Under the barrier such a block is
+ * allocated black, and is neither scanned nor counted. */
 #include "mark/visit.h"
 
 #include "heap/heap.h"

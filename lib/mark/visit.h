@@ -1,7 +1,8 @@
 /* Visits: scanning what is marked and not yet scanned in the spans that a marker takes from its queue.
  *
  * A marker visits several spans at once, in turns. Each turn scans what the last one found and prefetched, so
- * one span's wait for memory overlaps the work on the others. The marker is in a stint. */
+ * one span's wait for memory overlaps the work on the others. A visit that is alone, or whose blocks lead on
+ * to much of its span, goes on to its end in one turn. The marker is in a stint. */
 #pragma once
 
 #include "mark/queue.h"
