@@ -102,6 +102,8 @@ CASE(a_thread_that_registers_itself) {
 
 static void *sleep_for_ever(void *unused) {
   sem_post(&ready);
+  wait_for(&resumed);
+  sem_post(&ready);
   for (;;) pause();
   return unused;
 }
@@ -109,6 +111,7 @@ static void *sleep_for_ever(void *unused) {
 CASE(cancelled_and_detached_threads) {
   GC_INIT();
   sem_init(&ready, 0, 0);
+  sem_init(&resumed, 0, 0);
   for (int i = 0; i < 20; i++) {
     pthread_t thread;
     void *result = NULL;
@@ -116,6 +119,10 @@ CASE(cancelled_and_detached_threads) {
     wait_for(&ready);
     if (i >= 10) REQUIRE(!pthread_detach(thread));
     collect();
+    /* Cancelled while still in libgc's signal handler, a thread ends in glibc's pthread_setcancelstate, which
+     * sets no result. */
+    sem_post(&resumed);
+    wait_for(&ready);
     REQUIRE(!pthread_cancel(thread));
     if (i < 10) REQUIRE(!pthread_join(thread, &result) && result == PTHREAD_CANCELED);
   }
