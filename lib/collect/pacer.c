@@ -106,6 +106,8 @@ size_t pacer_hard_goal_bytes(const struct pacer *pacer) {
 
 size_t pacer_room_for_roots(const struct pacer *pacer, size_t root_bytes) {
   struct pacer informed = *pacer;
+  pacer_plan(&informed);
+  if (informed.goal_bytes > pacer->goal_bytes) return 0; /* a memory limit holds the goal down */
   informed.root_bytes = root_bytes;
   pacer_plan(&informed);
   size_t room = saturating_sub(informed.goal_bytes, pacer->goal_bytes);

@@ -71,11 +71,12 @@ void pressure_note_marked(size_t marked_bytes) {
 void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
   if (!LOAD_RELAXED(&collector.counters.memory_limit_bytes)) return;
   limiter_end_cycle(&pressure.limiter, cpu_ns, limiter_now());
-  /* While the live data itself is within the limit, staying near it is worth the CPUs that the host leaves idle. */
+  /* While the live data itself is within the limit, staying near it is worth the CPUs that the host leaves idle,
+   * unless that is because it waits for them. */
   struct budget budget = limit_budget();
   size_t outside_bytes = saturating_sub(budget.resident_bytes, heap_footprint_bytes());
   if (LOAD_RELAXED(&pressure.floor_bytes) + outside_bytes < budget.allowed_bytes)
-    limiter_forgive(&pressure.limiter, crew_spare_cpu_ns());
+    limiter_forgive(&pressure.limiter, saturating_sub(crew_spare_cpu_ns(), assist_waited_ns()));
   STORE_RELAXED(&pressure.rest_until_ns, 0);
   STORE_RELAXED(&pressure.retry_ns, result == CYCLE_GIVEN_UP ? os_now_ns() + RETRY_NS : 0);
   if (result == CYCLE_COMPLETED && atomic_exchange(&pressure.rested, false))

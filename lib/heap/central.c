@@ -176,6 +176,7 @@ static void **chain_slots(struct span *span, size_t count, bool zero, void **lin
       }
     }
   }
+  CHECK_DEBUG(slot <= size_classes[span->size_class].slots);
   span->first_free = (uint16_t)slot;
   return link;
 }

@@ -2,7 +2,7 @@
  *
  * The store deletes the only pointer to a block. The processor's trap flag halts it after so many
  * instructions, and the handler waits for the first stop, then reads the pointer as another thread might. The
- * slot lies at the end of a long list, so the store is complete before marking gets there. Prints how often
+ * slot lies in the middle of a huge array, so the store is complete before marking gets there. Prints how often
  * the block was lost. */
 #include <gleaner.h>
 #include <pthread.h>
@@ -14,10 +14,9 @@
 #include <string.h>
 #include <ucontext.h>
 
-enum { LIST_NODES = 400000, BLOCK_BYTES = 40000, TRAP_FLAG = 0x100, MOST_STEPS = 120 };
+enum { ARRAY_SLOTS = 4 << 20, BLOCK_BYTES = 40000, TRAP_FLAG = 0x100, MOST_STEPS = 120 };
 
-static void **list;
-static uintptr_t hidden_slot; /* its complement, so that only the list leads there */
+static void **array;
 static void *volatile seen;
 
 static volatile int steps_left;
@@ -27,7 +26,7 @@ static pthread_t collector;
 static pthread_barrier_t go;
 
 static void **slot(void) {
-  return (void **)~hidden_slot;
+  return &array[ARRAY_SLOTS / 2];
 }
 
 /* The barrier as it is usually written, which is sound only if nothing can come between test and store. */
@@ -73,14 +72,10 @@ static void *plant_block(void *unused) {
   return unused;
 }
 
-static void *plant_list(void *unused) {
-  /* By turns in two sizes, so that each step of marking leads to another span. */
-  for (size_t i = 0; i < LIST_NODES; i++) {
-    void **node = gleaner_malloc(16 + i % 2 * 16);
-    if (!i) hidden_slot = ~(uintptr_t)node;
-    gleaner_store(node, list);
-    gleaner_store(&list, node);
-  }
+static void *plant_array(void *unused) {
+  gleaner_store(&array, gleaner_malloc(ARRAY_SLOTS * sizeof *array));
+  void *filler = gleaner_malloc(16);
+  for (size_t i = 0; i < ARRAY_SLOTS; i++) gleaner_store(&array[i], filler);
   return unused;
 }
 
@@ -114,7 +109,7 @@ int main(int count, char **words) {
   sigaction(SIGTRAP, &(struct sigaction){.sa_sigaction = on_step, .sa_flags = SA_SIGINFO}, NULL);
   pthread_barrier_init(&go, NULL, 2);
   gleaner_set_growth_percent(GLEANER_OFF);
-  run_apart(plant_list);
+  run_apart(plant_array);
 
   int steps = 0, losses = 0;
   for (halted = true; halted && steps < MOST_STEPS; steps++) {

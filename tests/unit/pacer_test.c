@@ -193,6 +193,9 @@ static void room_for_roots_ends_at_the_ceiling_and_the_wall(void **state) {
   assert_int_equal(pacer_room_for_roots(&pacer, GIB), 10 * MIB);
   pacer.wall_bytes = 125 * MIB;
   assert_int_equal(pacer_room_for_roots(&pacer, GIB), 0);
+  pacer.wall_bytes = 140 * MIB;
+  pacer.goal_bytes = 90 * MIB;
+  assert_int_equal(pacer_room_for_roots(&pacer, GIB), 0);
 }
 
 int main(void) {
