@@ -69,7 +69,7 @@ static void free_small(void *block, slot_state *state, class_id size_class) {
   }
   struct bin *bin = &cache->bins[size_class];
   if (bin->top == bin->limit) cache_make_room(cache, size_class);
-  bin_push(bin, block, state);
+  bin_push(bin, bin->top, block, state);
 }
 
 static bool is_uncollectable(const void *block) {

@@ -49,11 +49,13 @@ ALWAYS_INLINE void *bin_pop(struct bin *bin) {
   return heap_hand_out(top->block, top->state);
 }
 
-/* The bin is not full, and the slot's state is SLOT_CACHED. */
-ALWAYS_INLINE void bin_push(struct bin *bin, void *block, slot_state *state) {
+/* The bin is not full. */
+ALWAYS_INLINE void bin_push(struct bin *bin, struct cached_slot *top, void *block, slot_state *state) {
+  bin->top = top + 1;
+  *top = (struct cached_slot){block, state};
+  STORE_RELAXED(state, SLOT_CACHED);
   /* FREE-KEEPS-POINTER: until its state has changed, only this pointer keeps the sweep off the block. */
   heap_keep_alive(block);
-  *bin->top++ = (struct cached_slot){block, state};
 }
 
 /* The bin for a request, if it has a slot. */
@@ -107,8 +109,8 @@ ALWAYS_INLINE slot_state *cache_find_block(struct cache *cache, const void *bloc
 ALWAYS_INLINE bool cache_try_free(struct cache *cache, void *block) {
   struct bin *bin = NULL;
   slot_state *state = cache_find_block(cache, block, &bin);
-  if (UNLIKELY(!state || bin->top == bin->limit)) return false;
-  STORE_RELAXED(state, SLOT_CACHED);
-  bin_push(bin, block, state);
+  struct cached_slot *top = bin->top;
+  if (UNLIKELY(!state || top == bin->limit)) return false;
+  bin_push(bin, top, block, state);
   return true;
 }

@@ -28,6 +28,7 @@ static void map_pages(struct range range, const struct span *span) {
   page_entry entry = span ? page_entry_for(span) : 0;
   _Atomic page_entry *entries = &heap.page_map[(range.start - heap.base) >> PAGE_SHIFT];
   /* Release: a marker that sees the entry must also see the descriptor (SPAN-PUBLISHED). */
+#pragma GCC unroll 8
   for (size_t i = 0; i < range_bytes(range) >> PAGE_SHIFT; i++) STORE_RELEASE(&entries[i], entry);
 }
 
