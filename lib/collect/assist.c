@@ -15,7 +15,7 @@ static struct {
   _Atomic size_t highest_bytes, debt_bytes;
   _Atomic size_t new_root_bytes, new_room_bytes; /* beyond the plan */
   _Atomic bool braking;
-  _Atomic uint64_t cpu_ns, waited_ns;
+  _Atomic uint64_t cpu_ns;
 } assists;
 
 struct slice {
@@ -30,12 +30,13 @@ void assist_begin(size_t live_bytes) {
   STORE_RELAXED(&assists.new_room_bytes, 0);
   STORE_RELAXED(&assists.braking, false);
   STORE_RELAXED(&assists.cpu_ns, 0);
-  STORE_RELAXED(&assists.waited_ns, 0);
   STORE_RELEASE(&assists.active, true);
 }
 
 void assist_note_roots(size_t root_bytes) {
   STORE_RELAXED(&assists.new_root_bytes, saturating_sub(root_bytes, collector.plan.root_bytes));
+  /* Holding up a host whose growth is all live saves no memory, so it gets as much room again. */
+  if (collector.plan.found_little && heap.sweep_policy == SWEEP_PROBATION) root_bytes += collector.plan.marked_bytes;
   STORE_RELAXED(&assists.new_room_bytes, pacer_room_for_roots(&collector.plan, root_bytes));
 }
 
@@ -50,16 +51,6 @@ void assist_end(void) {
 
 uint64_t assist_cpu_ns(void) {
   return LOAD_RELAXED(&assists.cpu_ns);
-}
-
-uint64_t assist_waited_ns(void) {
-  return LOAD_RELAXED(&assists.waited_ns);
-}
-
-static void wait_for_markers(uint64_t most_ns) {
-  uint64_t start_ns = os_now_ns();
-  schedule_wait(start_ns + most_ns);
-  ADD_RELAXED(&assists.waited_ns, os_now_ns() - start_ns);
 }
 
 /* Signals are blocked meanwhile, so a generous pause goal must not make it long. */
@@ -107,8 +98,7 @@ static void spend_slice(void) {
   uint64_t start_ns = os_now_ns();
   uint64_t end_ns = start_ns + assist_slice_ns();
   help(HEAP_LIMIT_BYTES);
-  uint64_t now_ns = os_now_ns();
-  if (now_ns < end_ns) wait_for_markers(end_ns - now_ns);
+  schedule_wait(end_ns);
   if (collector.observes_time) activity_end(ACTIVITY_ASSIST, start_ns);
 }
 
@@ -137,7 +127,7 @@ void assist_pay(size_t live_bytes) {
     owed_bytes = saturating_sub(owed_bytes, done_bytes);
     if (done_bytes) continue;
     if (saturating_sub(live_bytes, grown_bytes) <= pacer_hard_goal_bytes(&collector.plan)) break;
-    wait_for_markers(assist_slice_ns());
+    schedule_wait(os_now_ns() + assist_slice_ns());
   }
   activity_end(ACTIVITY_ASSIST, start_ns);
 }
@@ -147,7 +137,7 @@ void assist_until_cycle_ends(void) {
   uint32_t ended = schedule_ended_cycles();
   while (schedule_is_busy() && schedule_ended_cycles() == ended && os_in_own_process()) {
     crew_urge();
-    if (!assist_is_active() || !help(HEAP_LIMIT_BYTES)) wait_for_markers(assist_slice_ns() / 4);
+    if (!assist_is_active() || !help(HEAP_LIMIT_BYTES)) schedule_wait(os_now_ns() + assist_slice_ns() / 4);
   }
   activity_end(ACTIVITY_ASSIST, start_ns);
 }

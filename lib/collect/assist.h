@@ -19,8 +19,6 @@ void assist_note_roots(size_t root_bytes);
 void assist_brake(void);
 void assist_end(void);
 uint64_t assist_cpu_ns(void);
-/* How long the host's threads have slept in this cycle, for want of work to help with. */
-uint64_t assist_waited_ns(void);
 
 /* From a host thread that has just taken memory, with no lock held, while assists are active. */
 void assist_pay(size_t live_bytes);

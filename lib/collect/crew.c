@@ -22,8 +22,6 @@ static struct {
   _Atomic unsigned pressure;
   _Atomic bool urged;
   _Atomic uint64_t helper_cpu_ns; /* of all members but worker 0 */
-  _Atomic bool on_idle_cpus;
-  _Atomic uint64_t spare_cpu_ns;
 
   /* Of the thread that runs the cycle. */
   double cpus;
@@ -39,9 +37,7 @@ void crew_unlock(void) {
 }
 
 static void allow(double host_cpus) {
-  double cpus = pacer_worker_cpus(crew.cpus, host_cpus);
-  STORE_RELAXED(&crew.allowed_thousandths, (unsigned)(cpus * THOUSAND));
-  STORE_RELAXED(&crew.on_idle_cpus, cpus > PACER_WORKER_SHARE * crew.cpus);
+  STORE_RELAXED(&crew.allowed_thousandths, (unsigned)(pacer_worker_cpus(crew.cpus, host_cpus) * THOUSAND));
 }
 
 void crew_begin(double cpus) {
@@ -52,7 +48,6 @@ void crew_begin(double cpus) {
   crew.window_start_ns = 0;
   STORE_RELAXED(&crew.pressure, 1);
   STORE_RELAXED(&crew.urged, false);
-  STORE_RELAXED(&crew.spare_cpu_ns, 0);
 }
 
 void crew_set_hurry(bool hurry) {
@@ -74,10 +69,6 @@ void crew_urge(void) {
 
 uint64_t crew_helper_cpu_ns(void) {
   return LOAD_RELAXED(&crew.helper_cpu_ns);
-}
-
-uint64_t crew_spare_cpu_ns(void) {
-  return LOAD_RELAXED(&crew.spare_cpu_ns);
 }
 
 /* Assists count as the host's, since they run on its threads. */
@@ -107,7 +98,6 @@ bool crew_mark(unsigned member, struct marker *marker, uint64_t deadline_ns) {
       mark_some(marker, (struct mark_budget){SIZE_MAX, min_size(deadline_ns, now_ns + SLICE_NS)});
   uint64_t cpu_ns = os_thread_cpu_ns() - start_cpu_ns;
   ADD_RELAXED(&collector.counters.mark_cpu_ns, cpu_ns);
-  if (LOAD_RELAXED(&crew.on_idle_cpus) && !LOAD_RELAXED(&crew.hurry)) ADD_RELAXED(&crew.spare_cpu_ns, cpu_ns);
   if (member) ADD_RELAXED(&crew.helper_cpu_ns, cpu_ns);
   if (collector.observes_time) activity_end(ACTIVITY_WORKER, now_ns);
   /* Resting with nothing left to mark would only make the round longer. */

@@ -14,8 +14,6 @@ double crew_pressure(void);
 void crew_urge(void);
 /* What all members but worker 0 have spent on marking. */
 uint64_t crew_helper_cpu_ns(void);
-/* What all have spent in this cycle on CPUs that the host left idle. */
-uint64_t crew_spare_cpu_ns(void);
 
 /* Marks for one slice, then rests as this member's share demands. False if it found no work. */
 bool crew_mark(unsigned member, struct marker *marker, uint64_t deadline_ns);

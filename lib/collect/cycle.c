@@ -111,6 +111,8 @@ static void measure(struct marking *marking) {
   /* Blocks that were allocated black count as marked. Those that were marked and then freed do not. */
   size_t black_bytes = saturating_sub(record->end_bytes, marking->snapshot_bytes);
   outcome->marked_bytes = min_size(tally.marked_bytes + black_bytes, heap_used_bytes());
+  outcome->late_bytes = saturating_sub(tally.marked_bytes, marking->early_bytes);
+  outcome->unmarked_bytes = saturating_sub(record->end_bytes, outcome->marked_bytes);
   outcome->root_bytes = marking->root_bytes;
   /* The heap never gives address space back. Probation takes as much again, and the host needs the rest. */
   size_t limit_bytes = os_address_limit_bytes();

@@ -11,6 +11,7 @@ struct marking {
   struct self self;
   bool has_black;          /* some of the heap may have been scanned */
   size_t root_bytes;       /* of all roots */
+  size_t early_bytes;      /* marked by the first round; SIZE_MAX if there are no rounds */
   size_t snapshot_bytes;   /* live when new blocks became black; SIZE_MAX if they are white */
   uint64_t one_stop_ns;    /* what marking in one stop took, or would have */
   uint64_t stop_budget_ns; /* kept from cycle to cycle: what the first try at the last stop may take */

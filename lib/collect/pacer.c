@@ -39,7 +39,8 @@ void pacer_plan(struct pacer *pacer) {
     return;
   }
   size_t marked = pacer->marked_bytes;
-  size_t room = to_bytes((double)(marked + pacer->root_bytes) * (double)pacer->growth_percent / 100);
+  size_t basis = marked - pacer->late_bytes + pacer->root_bytes;
+  size_t room = to_bytes((double)basis * (double)pacer->growth_percent / 100);
   pacer->goal_bytes = max_size(marked + max_size(room, LEAST_ROOM_BYTES), pacer->least_goal_bytes);
   pacer->goal_bytes = min_size(pacer->goal_bytes, pacer_highest_goal_bytes(pacer, marked));
   pacer->trigger_bytes = pacer->goal_bytes - runway_bytes(pacer, pacer->goal_bytes - marked);
@@ -92,6 +93,9 @@ void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome) {
         (double)outcome.grown_bytes / (1 - share) /
         ((double)outcome.work_bytes / (share + outcome.idle_share));
   }
+  size_t growth = saturating_sub(outcome.marked_bytes + outcome.unmarked_bytes, pacer->marked_bytes);
+  pacer->found_little = outcome.unmarked_bytes < growth / 8;
+  pacer->late_bytes = pacer->found_little ? 0 : min_size(outcome.late_bytes, outcome.marked_bytes / 2);
   pacer->marked_bytes = outcome.marked_bytes;
   pacer->root_bytes = outcome.root_bytes;
   pacer->ceiling_bytes = outcome.ceiling_bytes;

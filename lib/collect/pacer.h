@@ -14,6 +14,8 @@ struct pacer {
   uint64_t growth_percent;
   size_t least_goal_bytes;
   size_t marked_bytes, root_bytes, work_bytes; /* of the last cycle */
+  size_t late_bytes;      /* of those marked: what is taken to have replaced other blocks meanwhile */
+  bool found_little;      /* nearly all the growth before the last cycle was live */
   size_t ceiling_bytes;   /* that the goal stays under while the live data allows; 0 for none */
   size_t goal_bytes;      /* where the next should end */
   size_t trigger_bytes;   /* and where it should start, if it is concurrent */
@@ -24,6 +26,8 @@ struct pacer {
 
 struct pacer_outcome {
   size_t marked_bytes, root_bytes, work_bytes;
+  size_t late_bytes;     /* marked after the first round, and so mostly allocated during the cycle */
+  size_t unmarked_bytes; /* of the live bytes at its end */
   size_t ceiling_bytes;
   bool concurrent;
   /* Of a concurrent cycle: the growth meanwhile, and shares of all the CPUs' time. */

@@ -3,7 +3,6 @@
 
 #include "collect/assist.h"
 #include "collect/collector.h"
-#include "collect/crew.h"
 #include "collect/limit.h"
 #include "collect/limiter.h"
 #include "collect/scavenge.h"
@@ -16,6 +15,8 @@
 
 /* Percentages of what may be resident. */
 enum { GOAL_PERCENT = 97, RELEASE_PERCENT = 98, WALL_PERCENT = 99 };
+/* Of a cycle's CPU time, what the limiter forgives while the live data fits. */
+enum { FORGIVEN_PERCENT = 78 };
 #define RETRY_NS (100 * MILLISECOND_NS)
 
 static struct {
@@ -71,12 +72,12 @@ void pressure_note_marked(size_t marked_bytes) {
 void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
   if (!LOAD_RELAXED(&collector.counters.memory_limit_bytes)) return;
   limiter_end_cycle(&pressure.limiter, cpu_ns, limiter_now());
-  /* While the live data itself is within the limit, staying near it is worth the CPUs that the host leaves idle,
-   * unless that is because it waits for them. */
+  /* Passing a container's limit is death, so while the live data itself is within it much more CPU is spent. */
   struct budget budget = limit_budget();
   size_t outside_bytes = saturating_sub(budget.resident_bytes, heap_footprint_bytes());
-  if (LOAD_RELAXED(&pressure.floor_bytes) + outside_bytes < budget.allowed_bytes)
-    limiter_forgive(&pressure.limiter, saturating_sub(crew_spare_cpu_ns(), assist_waited_ns()));
+  size_t lasting_bytes = saturating_sub(LOAD_RELAXED(&pressure.floor_bytes), collector.pacer.late_bytes);
+  if (lasting_bytes + outside_bytes < budget.allowed_bytes)
+    limiter_forgive(&pressure.limiter, cpu_ns / 100 * FORGIVEN_PERCENT);
   STORE_RELAXED(&pressure.rest_until_ns, 0);
   STORE_RELAXED(&pressure.retry_ns, result == CYCLE_GIVEN_UP ? os_now_ns() + RETRY_NS : 0);
   if (result == CYCLE_COMPLETED && atomic_exchange(&pressure.rested, false))

@@ -110,6 +110,7 @@ static bool first_round(struct marking *marking) {
   marking->record.rounds++;
   uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
   bool drained = marking_drain(marking, false, NO_TIME_LIMIT);
+  marking->early_bytes = queue_tally().marked_bytes;
   marking->one_stop_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns) - cpu_ns;
   activity_end(ACTIVITY_ROUND, start_ns);
   return drained;
