@@ -11,6 +11,7 @@
 #define STEP_BYTES (16 * MIB)
 /* A shorter gap between spans is armed with them, to save a system call. */
 #define SHORTEST_GAP_BYTES (128 * KIB)
+#define GAP_PAGES (SHORTEST_GAP_BYTES / PAGE_BYTES)
 
 const struct tracker *_Atomic dirty_tracker;
 static _Atomic uint32_t steps; /* odd during one */
@@ -42,6 +43,11 @@ static void walk_step(struct walk *walk, struct range range) {
   const _Atomic page_entry *entry = &heap.page_map[(range.start - heap.base) >> PAGE_SHIFT];
   struct range run = {range.start, range.start};
   for (uintptr_t page = range.start; page < range.end; page += PAGE_BYTES, entry++) {
+    /* No gap that counts can lie between two pages that are so close. */
+    for (; !any_altered && page == run.end && range_bytes(run) && page + SHORTEST_GAP_BYTES < range.end &&
+           may_hold_pointers(LOAD_RELAXED(entry + GAP_PAGES - 1));
+         entry += GAP_PAGES)
+      run.end = page += SHORTEST_GAP_BYTES;
     if (walk->shortest_gap_bytes && !may_hold_pointers(LOAD_RELAXED(entry))) continue;
     bool altered = any_altered && is_altered(page);
     if (altered || (page != run.end && page - run.end >= walk->shortest_gap_bytes)) {

@@ -7,6 +7,7 @@ core_sources += files(
   'exports.c',
   'file.c',
   'filter.c',
+  'kernel_version.c',
   'libc_code.c',
   'lock.c',
   'log.c',

@@ -7,6 +7,7 @@
 
 #include "heap/heap.h"
 #include "os/file.h"
+#include "os/kernel_version.h"
 #include "os/memory.h"
 #include "os/meta.h"
 #include "os/pagemap_scan.h"
@@ -20,7 +21,7 @@
 
 static struct {
   int faults, pagemap;
-  bool proven;
+  bool proven, trusts_quick_query;
   size_t registered_heap_bytes; /* the heap's extent when all of it was last registered */
   struct range *roots;
   size_t root_count, root_capacity;
@@ -48,15 +49,46 @@ static void unregister_range(struct range range) {
   OS_SYSCALL(SYS_ioctl, state.faults, UFFDIO_UNREGISTER, &request);
 }
 
-/* Fails at a mapping that is not registered, whose pages would otherwise pass for clean (TRACK-SOUND). */
-static bool collect_written(struct range range, bool arm, range_visitor *visit, void *context) {
+/* The stretches with pages that are not armed, which may be for want of anything in them. */
+struct closer_look {
+  struct range stretch;
+  bool arm, failed;
+  range_visitor *visit;
+  void *context;
+};
+
+static void look_closer(struct closer_look *look) {
   struct page_query query = {
-      .flags = SCAN_ONLY_IF_WATCHED | (arm ? SCAN_ARM_MATCHING : 0),
+      .flags = SCAN_ONLY_IF_WATCHED | (look->arm ? SCAN_ARM_MATCHING : 0),
       .all = PAGE_WRITTEN,
       .none = PAGE_ZERO,
       .any = PAGE_PRESENT | PAGE_SWAPPED,
   };
-  return pagemap_scan(state.pagemap, range, query, visit, context) == 0;
+  if (!look->failed) look->failed = pagemap_scan(state.pagemap, look->stretch, query, look->visit, look->context);
+}
+
+static void add_unarmed(void *context, struct range pages) {
+  /* Walking over so much costs as much as another system call. */
+  const size_t shortest_gap_bytes = MIB;
+  struct closer_look *look = context;
+  if (pages.start - look->stretch.end >= shortest_gap_bytes) {
+    look_closer(look);
+    look->stretch.start = pages.start;
+  }
+  look->stretch.end = pages.end;
+}
+
+/* Fails at a mapping that is not registered, whose pages would otherwise pass for clean (TRACK-SOUND).
+ * The kernel has a much quicker loop for a query that asks only whether pages are written, so that comes first. */
+static bool collect_written(struct range range, bool arm, range_visitor *visit, void *context) {
+  struct closer_look look = {{range.start, range.start}, arm, .visit = visit, .context = context};
+  struct page_query query = {.flags = SCAN_ONLY_IF_WATCHED, .all = PAGE_WRITTEN};
+  if (!state.trusts_quick_query)
+    look.stretch = range;
+  else if (pagemap_scan(state.pagemap, range, query, add_unarmed, &look) != 0)
+    return false;
+  look_closer(&look);
+  return !look.failed;
 }
 
 static bool reports(struct range range, size_t expected_bytes) {
@@ -84,7 +116,12 @@ static void close_tracker(void) {
 static bool open_tracker(void) {
   state.pagemap = os_open("/proc/thread-self/pagemap", O_RDONLY);
   bool opened = open_faults() && state.pagemap >= 0;
-  if (opened && !state.proven) state.proven = passes_trial();
+  if (opened && !state.proven) {
+    /* Before that, the quick loop could take a written page for an armed one if it was swapped out or being
+     * moved (commit 2c7ad9a590d1 of Linux). */
+    state.trusts_quick_query = kernel_is_at_least(6, 9);
+    state.proven = passes_trial();
+  }
   if (opened && state.proven) return true;
   close_tracker();
   return false;

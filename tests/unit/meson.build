@@ -6,6 +6,7 @@ unit_tests = [
   'heap',
   'hollow',
   'kernel_held',
+  'kernel_version',
   'limit',
   'maps_parse',
   'mark',
