@@ -56,7 +56,7 @@ static void hollow_span_at(uintptr_t page, page_entry entry) {
   if (!LOAD_ACQUIRE(&central->is_open)) return;
   lock_take(&central->lock, RANK_CENTRAL);
   if (heap_entry_at(page) == entry && span->shard == shard) hollow_span(span);
-  lock_release(&central->lock, RANK_CENTRAL);
+  lock_release_to_waiters(&central->lock, RANK_CENTRAL);
 }
 
 bool hollow_some(uint64_t deadline_ns) {

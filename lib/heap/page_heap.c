@@ -258,7 +258,7 @@ size_t page_heap_release(struct page_heap *pages, size_t bytes) {
   lock_take(&pages->lock, RANK_PAGES);
   STORE_RELAXED(&pages->wanted_dirty_pages, 0);
   size_t released = release_locked(pages, bytes / PAGE_BYTES, LONGEST_FIRST);
-  lock_release(&pages->lock, RANK_PAGES);
+  lock_release_to_waiters(&pages->lock, RANK_PAGES);
   return released * PAGE_BYTES;
 }
 

@@ -170,7 +170,7 @@ bool sweep_some(size_t spans) {
       }
       central_drop_if_empty(central, span);
     }
-    lock_release(&central->lock, RANK_CENTRAL);
+    lock_release_to_waiters(&central->lock, RANK_CENTRAL);
   }
   return true;
 }

@@ -1,8 +1,10 @@
 /* Futexes, and a ranked mutex built on them. */
 #include "os/lock.h"
 
+#include "os/clock.h"
 #include "os/cpu.h"
 #include "os/syscall.h"
+#include "os/thread.h"
 
 #include <limits.h>
 #include <linux/futex.h>
@@ -35,6 +37,12 @@ void lock_wait(struct lock *lock) {
 
 void lock_wake(struct lock *lock) {
   OS_SYSCALL(SYS_futex, &lock->state, FUTEX_WAKE_PRIVATE, 1);
+}
+
+void lock_release_to_waiters(struct lock *lock, enum lock_rank rank) {
+  bool contended = LOAD_RELAXED(&lock->state) == LOCK_CONTENDED;
+  lock_release(lock, rank);
+  if (contended && os_on_worker()) os_sleep_ns(50 * MICROSECOND_NS);
 }
 
 void lock_note_taken(enum lock_rank rank, bool waited) {

@@ -39,3 +39,6 @@ ALWAYS_INLINE void lock_release(struct lock *lock, enum lock_rank rank) {
   if (GLEANER_CHECKS) lock_note_released(rank);
   if (UNLIKELY(atomic_exchange(&lock->state, LOCK_FREE) == LOCK_CONTENDED)) lock_wake(lock);
 }
+
+/* For background work that will take the lock again at once, and so before any waiter has woken. */
+void lock_release_to_waiters(struct lock *lock, enum lock_rank rank);
