@@ -1,6 +1,8 @@
 /* The page heap. Dirty pages are used first, since they cost neither a fault nor resident memory. */
 #include "heap/page_heap.h"
 
+#include "os/clock.h"
+#include "os/confine.h"
 #include "os/cpu.h"
 #include "os/memory.h"
 #include "os/meta.h"
@@ -8,6 +10,7 @@
 #define HUGE_PAGES (OS_HUGE_PAGE_BYTES / PAGE_BYTES)
 /* Below this, the unused part of one huge page would show in the resident size. */
 #define DENSE_PAGES_BEFORE_HUGE (8 * MIB / PAGE_BYTES)
+#define SLOWEST_HUGE_PAGE_NS (40 * MILLISECOND_NS)
 
 /* The heap's start would be kept alive by gleaner's own variables, and by any long table of pointers: there
  * the high half of one, which is below 64 KiB, and the low bits of the next can spell such an address. */
@@ -191,12 +194,24 @@ static page_id find_at_end(struct page_heap *pages, size_t count) {
   }
 }
 
+/* Clearing a huge page holds the caller up, on a virtual machine for milliseconds. A heap that grows slowly
+ * would save little by it. */
+static bool wants_huge_page(struct page_heap *pages) {
+  if (LOAD_RELAXED(&pages->frugal) || pages->dense_pages_taken < DENSE_PAGES_BEFORE_HUGE ||
+      used_pages(pages) < DENSE_PAGES_BEFORE_HUGE || os_confined())
+    return false;
+  uint64_t now_ns = os_coarse_now_ns();
+  bool is_fast = now_ns - pages->considered_huge_ns < SLOWEST_HUGE_PAGE_NS;
+  pages->considered_huge_ns = now_ns;
+  if (!is_fast) pages->dense_pages_taken = DENSE_PAGES_BEFORE_HUGE - HUGE_PAGES;
+  return is_fast;
+}
+
 /* Returns the start of a run from which `count` pages are free. */
 static page_id find(struct page_heap *pages, size_t count, bool dense) {
   page_id run = free_runs_fit(&pages->runs, RUN_DIRTY, count);
   if (run) return run;
-  if (dense && !LOAD_RELAXED(&pages->frugal) && pages->dense_pages_taken >= DENSE_PAGES_BEFORE_HUGE &&
-      used_pages(pages) >= DENSE_PAGES_BEFORE_HUGE) {
+  if (dense && wants_huge_page(pages)) {
     prepare_huge_page(pages);
     run = free_runs_fit(&pages->runs, RUN_DIRTY, count);
     if (run) return run;

@@ -15,6 +15,7 @@ struct page_heap {
   size_t peak_resident_pages;        /* the most that were ever used or dirty at once */
   size_t fewest_dirty_pages;         /* since page_heap_idle_bytes */
   size_t dense_pages_taken;          /* from clean runs, for small spans */
+  uint64_t considered_huge_ns;
   _Atomic size_t wanted_dirty_pages; /* not 0 while a big heap only grows; read without the lock */
   _Atomic bool frugal; /* memory is short: touch no page before it is needed; set without the lock */
   struct free_runs runs;
