@@ -31,7 +31,10 @@ static void release_locks(struct cycle_record *record) {
 enum stop_result pause_begin(struct cycle_record *record, bool may_open) {
   record->refused = embedder.before_stop && !embedder.before_stop();
   if (record->refused) return STOP_FAILED;
-  if (os_on_worker()) world_rehearse();
+  if (os_on_worker()) {
+    world_rehearse();
+    page_heap_await_holder(&heap.pages);
+  }
   began_ns = os_now_ns();
   lifetime_lock_links();
   heap_lock();

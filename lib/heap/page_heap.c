@@ -284,6 +284,11 @@ void page_heap_reserve(struct page_heap *pages, size_t bytes) {
   lock_release(&pages->lock, RANK_PAGES);
 }
 
+void page_heap_await_holder(struct page_heap *pages) {
+  lock_take(&pages->lock, RANK_PAGES);
+  lock_release(&pages->lock, RANK_PAGES);
+}
+
 size_t page_heap_idle_bytes(struct page_heap *pages) {
   lock_take(&pages->lock, RANK_PAGES);
   size_t idle = pages->fewest_dirty_pages;

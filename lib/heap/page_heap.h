@@ -64,3 +64,6 @@ ALWAYS_INLINE bool page_heap_wants_ahead(const struct page_heap *pages) {
 }
 
 void page_heap_prepare_ahead(struct page_heap *pages);
+
+/* A thread may be clearing a huge page under the lock. A stop that began now would have to wait for that. */
+void page_heap_await_holder(struct page_heap *pages);
