@@ -113,7 +113,7 @@ static void measure(struct marking *marking) {
   outcome->marked_bytes = min_size(tally.marked_bytes + black_bytes, heap_used_bytes());
   outcome->late_bytes = saturating_sub(tally.marked_bytes, marking->early_bytes);
   outcome->unmarked_bytes = saturating_sub(record->end_bytes, outcome->marked_bytes);
-  outcome->root_bytes = marking->root_bytes;
+  outcome->root_bytes = marking->root_bytes + marking->word_bytes;
   /* The heap never gives address space back. Probation takes as much again, and the host needs the rest. */
   size_t limit_bytes = os_address_limit_bytes();
   size_t ceiling_bytes = limit_bytes == SIZE_MAX ? SIZE_MAX : limit_bytes / 4;

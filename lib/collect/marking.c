@@ -21,6 +21,7 @@ static void add_job(void *marking, struct job job) {
 }
 
 static void add_words(void *marking, struct range words) {
+  ((struct marking *)marking)->word_bytes += range_bytes(words);
   mark_words(((struct marking *)marking)->request.marker, words);
 }
 
@@ -78,7 +79,7 @@ size_t marking_queue_mappings(struct marking *marking, enum root_pass pass) {
 
 enum cycle_result marking_run(struct marking *marking) {
   marking->has_black = false;
-  marking->root_bytes = 0;
+  marking->root_bytes = marking->word_bytes = 0;
   marking->early_bytes = marking->snapshot_bytes = SIZE_MAX;
   marking->one_stop_ns = 0;
   queue_reset();

@@ -10,7 +10,8 @@ struct marking {
   struct root_scan roots;
   struct self self;
   bool has_black;          /* some of the heap may have been scanned */
-  size_t root_bytes;       /* of all roots */
+  size_t root_bytes;       /* of the mappings */
+  size_t word_bytes;       /* of the other roots, which are read word by word in a stop */
   size_t early_bytes;      /* marked by the first round; SIZE_MAX if there are no rounds */
   size_t snapshot_bytes;   /* live when new blocks became black; SIZE_MAX if they are white */
   uint64_t one_stop_ns;    /* what marking in one stop took, or would have */

@@ -54,6 +54,7 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
     if (!marking->has_black) mark_uncollectable(marking->request.marker);
     marking->root_bytes = max_size(marking->root_bytes, queue_changes(marking, ROOTS_STOPPED));
     struct root_sink sink = marking_sink(marking);
+    marking->word_bytes = 0;
     root_scan_threads(&marking->roots, &marking->self, marking->request.own_registers, &sink);
     if (!marking_drain(marking, true, start_ns + budget_ns))
       result = marking_must_give_up() ? CYCLE_GIVEN_UP : CYCLE_NEEDS_WORKER;

@@ -46,7 +46,7 @@ ACCESSORS(int, force_unmap_on_gcollect, unmaps_on_request)
 
 /* libgc lets the heap grow by twice what it traces, over the divisor. */
 static uint64_t wanted_percent(void) {
-  return CURRENT(only_on_request) ? GLEANER_OFF : 200 / max_size(CURRENT(GC_free_space_divisor), 1);
+  return CURRENT(only_on_request) ? GLEANER_OFF : 180 / max_size(CURRENT(GC_free_space_divisor), 1);
 }
 
 static void apply_locked(void) {
