@@ -36,7 +36,8 @@ void assist_begin(size_t live_bytes) {
 void assist_note_roots(size_t root_bytes) {
   STORE_RELAXED(&assists.new_root_bytes, saturating_sub(root_bytes, collector.plan.root_bytes));
   /* Holding up a host whose growth is all live saves no memory, so it gets as much room again. */
-  if (collector.plan.found_little && heap.sweep_policy == SWEEP_PROBATION) root_bytes += collector.plan.marked_bytes;
+  if (collector.plan.found_little && heap.sweep_policy == SWEEP_PROBATION)
+    root_bytes += collector.plan.marked_bytes;
   STORE_RELAXED(&assists.new_room_bytes, pacer_room_for_roots(&collector.plan, root_bytes));
 }
 

@@ -115,7 +115,8 @@ size_t pacer_room_for_roots(const struct pacer *pacer, size_t root_bytes) {
   informed.root_bytes = root_bytes;
   pacer_plan(&informed);
   size_t room = saturating_sub(informed.goal_bytes, pacer->goal_bytes);
-  return pacer->wall_bytes ? min_size(room, saturating_sub(pacer->wall_bytes, pacer_hard_goal_bytes(pacer))) : room;
+  return pacer->wall_bytes ? min_size(room, saturating_sub(pacer->wall_bytes, pacer_hard_goal_bytes(pacer)))
+                           : room;
 }
 
 double pacer_assist_ratio(const struct pacer *pacer, struct pacer_progress progress) {

@@ -72,7 +72,8 @@ void pressure_note_marked(size_t marked_bytes) {
 void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
   if (!LOAD_RELAXED(&collector.counters.memory_limit_bytes)) return;
   limiter_end_cycle(&pressure.limiter, cpu_ns, limiter_now());
-  /* Passing a container's limit is death, so while the live data itself is within it much more CPU is spent. */
+  /* Passing a container's limit is death, so while the live data itself is within it much more CPU is spent.
+   */
   struct budget budget = limit_budget();
   size_t outside_bytes = saturating_sub(budget.resident_bytes, heap_footprint_bytes());
   size_t lasting_bytes = saturating_sub(LOAD_RELAXED(&pressure.floor_bytes), collector.pacer.late_bytes);

@@ -9,12 +9,12 @@
 #include "os/region.h"
 
 struct page_heap {
-  _Atomic size_t extent_bytes;       /* the page map covers this much from the base; read without the lock */
-  CACHE_ALIGNED struct lock lock;    /* guards the rest */
-  _Atomic size_t used_pages;         /* may be read without the lock */
-  size_t peak_resident_pages;        /* the most that were ever used or dirty at once */
-  size_t fewest_dirty_pages;         /* since page_heap_idle_bytes */
-  size_t dense_pages_taken;          /* from clean runs, for small spans */
+  _Atomic size_t extent_bytes;    /* the page map covers this much from the base; read without the lock */
+  CACHE_ALIGNED struct lock lock; /* guards the rest */
+  _Atomic size_t used_pages;      /* may be read without the lock */
+  size_t peak_resident_pages;     /* the most that were ever used or dirty at once */
+  size_t fewest_dirty_pages;      /* since page_heap_idle_bytes */
+  size_t dense_pages_taken;       /* from clean runs, for small spans */
   uint64_t considered_huge_ns;
   _Atomic size_t wanted_dirty_pages; /* not 0 while a big heap only grows; read without the lock */
   _Atomic bool frugal; /* memory is short: touch no page before it is needed; set without the lock */

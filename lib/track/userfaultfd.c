@@ -64,7 +64,8 @@ static void look_closer(struct closer_look *look) {
       .none = PAGE_ZERO,
       .any = PAGE_PRESENT | PAGE_SWAPPED,
   };
-  if (!look->failed) look->failed = pagemap_scan(state.pagemap, look->stretch, query, look->visit, look->context);
+  if (!look->failed)
+    look->failed = pagemap_scan(state.pagemap, look->stretch, query, look->visit, look->context);
 }
 
 static void add_unarmed(void *context, struct range pages) {
@@ -79,7 +80,8 @@ static void add_unarmed(void *context, struct range pages) {
 }
 
 /* Fails at a mapping that is not registered, whose pages would otherwise pass for clean (TRACK-SOUND).
- * The kernel has a much quicker loop for a query that asks only whether pages are written, so that comes first. */
+ * The kernel has a much quicker loop for a query that asks only whether pages are written, so that comes
+ * first. */
 static bool collect_written(struct range range, bool arm, range_visitor *visit, void *context) {
   struct closer_look look = {{range.start, range.start}, arm, .visit = visit, .context = context};
   struct page_query query = {.flags = SCAN_ONLY_IF_WATCHED, .all = PAGE_WRITTEN};

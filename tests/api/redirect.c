@@ -1,5 +1,5 @@
-/* The hazard programs and their witnesses call malloc. The linker sends those calls here, and leaves libc's own
- * alone. */
+/* The hazard programs and their witnesses call malloc. The linker sends those calls here, and leaves libc's
+ * own alone. */
 #include "api_case.h"
 
 #define REDIRECTED(result, name, ...)                                                                        \

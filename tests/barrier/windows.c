@@ -2,8 +2,8 @@
  *
  * The store deletes the only pointer to a block. The processor's trap flag halts it after so many
  * instructions, and the handler waits for the first stop, then reads the pointer as another thread might. The
- * slot lies in the middle of a huge array, so the store is complete before marking gets there. Prints how often
- * the block was lost. */
+ * slot lies in the middle of a huge array, so the store is complete before marking gets there. Prints how
+ * often the block was lost. */
 #include <gleaner.h>
 #include <pthread.h>
 #include <signal.h>
