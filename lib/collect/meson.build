@@ -7,6 +7,7 @@ core_sources += files(
   'cycle.c',
   'dirty.c',
   'host.c',
+  'leader.c',
   'limit.c',
   'limiter.c',
   'marking.c',

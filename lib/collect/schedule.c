@@ -1,47 +1,35 @@
 /* Who runs a cycle. A heap that can be marked within the pause goal is marked by the thread that asks, in one
- * stop. Any other cycle goes to worker 0, which starts on demand and leaves when it has been idle for a
- * while.
+ * stop. Any other cycle goes to worker 0, in leader.c.
  *
- * ONE-CYCLE: `busy` is set only under the lock, and whoever runs the cycle clears it at the end.
- * NO-LOST-ORDER: orders are given under the lock, and an idle worker leaves only under the lock with none
- *   waiting. It only ever tries the lock, so a host thread may hold it while it waits for the worker. */
+ * ONE-CYCLE: `busy` is set only under the lock, and whoever runs the cycle clears it at the end. */
 #include "collect/schedule.h"
 
-#include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/embedder.h"
+#include "collect/leader.h"
 #include "collect/limit.h"
 #include "collect/observer.h"
-#include "collect/scavenge.h"
 #include "heap/sweep.h"
 #include "os/clock.h"
 #include "os/confine.h"
 #include "os/doubt.h"
-#include "os/log.h"
 #include "roots/registers.h"
-
-#define LINGER_NS (250 * MILLISECOND_NS)
-/* Of the limits and the quota, when a worker begins a cycle. */
-#define OLDEST_READING_NS (100 * MILLISECOND_NS)
-
-enum order { ORDER_CYCLE = 1, ORDER_LEAVE = 2, ORDER_PAGES = 4, ORDER_WAKE = 8 };
 
 static struct {
   struct lock lock;
   unsigned holds;
   uint64_t last_cancelled; /* the number that the cycle would have had */
-  enum cycle_reason reason;
-  _Atomic bool worker_present;
-  _Atomic uint64_t retry_worker_ns; /* after one could not be started */
-  _Atomic uint32_t orders;
   _Atomic uint32_t busy;
-  _Atomic uint32_t ended;                /* counts cycles, completed or not */
-  const struct tracker *_Atomic tracker; /* the worker's, while it is open */
+  _Atomic uint32_t ended; /* counts cycles, completed or not */
 } schedule;
 
 void schedule_lock(void) {
   lock_take(&schedule.lock, RANK_CYCLE);
+}
+
+bool schedule_try_lock(void) {
+  return lock_try(&schedule.lock, RANK_CYCLE);
 }
 
 void schedule_unlock(void) {
@@ -53,104 +41,13 @@ bool schedule_is_busy(void) {
 }
 
 bool schedule_has_worker(void) {
-  return LOAD_RELAXED(&schedule.worker_present);
+  return leader_is_present();
 }
 
-static void end_cycle(void) {
+void schedule_end_cycle(void) {
   STORE_RELEASE(&schedule.busy, false);
   atomic_fetch_add(&schedule.ended, 1);
   os_futex_wake_all(&schedule.ended);
-}
-
-static void close_tracker(void) {
-  const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
-  if (tracker) tracker->close();
-  STORE_RELEASE(&schedule.tracker, NULL);
-}
-
-static const struct tracker *open_tracker(void) {
-  static _Atomic bool reported;
-  if (barrier_is_chosen()) return &tracker_barrier;
-  enum tracker_choice choice = collector.options.tracker;
-  if (choice == TRACKER_BARRIER) {
-    if (!atomic_exchange(&reported, true))
-      log_message("GLEANER_TRACKER=barrier cannot be used: %s. Using auto.", barrier_obstacle());
-    choice = TRACKER_AUTO;
-  }
-  const struct tracker *last = LOAD_RELAXED(&schedule.tracker);
-  if (last && last->is_intact && !last->is_intact()) close_tracker();
-  if (!LOAD_RELAXED(&schedule.tracker)) STORE_RELEASE(&schedule.tracker, tracker_open(choice));
-  const struct tracker *tracker = LOAD_RELAXED(&schedule.tracker);
-  if (!tracker && choice != TRACKER_AUTO && choice != TRACKER_NONE && !atomic_exchange(&reported, true))
-    log_message("the tracker that GLEANER_TRACKER asks for cannot be used in this process, so each cycle "
-                "marks in one stop.");
-  return tracker;
-}
-
-static void run_on_worker(struct marker *marker) {
-  enum { SPANS_PER_STEP = 64 };
-  if (marker) {
-    limit_serve(OLDEST_READING_NS);
-    crew_hire();
-    cycle_run(
-        (struct cycle_request){schedule.reason, marker, open_tracker(), .time_limit_ns = NO_TIME_LIMIT});
-  }
-  end_cycle();
-  uint64_t start_ns = activity_begin();
-  while (!(LOAD_RELAXED(&schedule.orders) & (ORDER_CYCLE | ORDER_LEAVE)) && sweep_some(SPANS_PER_STEP))
-    limit_serve(UINT64_MAX);
-  activity_end(ACTIVITY_SWEEP, start_ns);
-}
-
-static bool try_to_leave(void) {
-  if (scavenge_keeps_worker() || !lock_try(&schedule.lock, RANK_CYCLE)) return false;
-  bool leaving = !LOAD_RELAXED(&schedule.orders);
-  if (leaving) STORE_RELAXED(&schedule.worker_present, false);
-  schedule_unlock();
-  return leaving;
-}
-
-static void worker_main(void *argument) {
-  (void)argument;
-  struct marker *marker = NULL;
-  for (uint64_t worked_ns = os_now_ns();;) {
-    uint32_t orders = atomic_fetch_and(&schedule.orders, ORDER_LEAVE);
-    if (orders & ORDER_CYCLE) {
-      if (!marker) marker = marker_acquire();
-      run_on_worker(marker);
-      worked_ns = os_now_ns();
-    }
-    if (orders & ORDER_LEAVE) break;
-    limit_serve(UINT64_MAX);
-    if (orders & (ORDER_PAGES | ORDER_WAKE)) worked_ns = os_now_ns();
-    while (orders & ORDER_PAGES && page_heap_wants_ahead(&heap.pages) &&
-           !(LOAD_RELAXED(&schedule.orders) & ~(uint32_t)ORDER_PAGES))
-      page_heap_prepare_ahead(&heap.pages);
-    scavenge_tick(os_now_ns());
-    if (os_now_ns() - worked_ns >= LINGER_NS) {
-      crew_dismiss();
-      if (try_to_leave()) break;
-    }
-    os_futex_wait(&schedule.orders, 0, LINGER_NS);
-  }
-  crew_dismiss();
-  close_tracker();
-  if (marker) marker_release(marker);
-}
-
-static bool ensure_worker(void) {
-  if (LOAD_RELAXED(&schedule.worker_present)) return true;
-  os_worker_join(0);
-  STORE_RELAXED(&schedule.worker_present, true);
-  if (os_worker_start(0, worker_main, NULL)) return true;
-  STORE_RELAXED(&schedule.worker_present, false);
-  STORE_RELAXED(&schedule.retry_worker_ns, os_now_ns() + 10 * SECOND_NS);
-  return false;
-}
-
-static void give_order(enum order order) {
-  atomic_fetch_or(&schedule.orders, order);
-  os_futex_wake_all(&schedule.orders);
 }
 
 struct own_cycle {
@@ -177,8 +74,8 @@ static NOINLINE enum cycle_result run_here(enum cycle_reason reason, uint64_t ti
 
 /* Worker 0 is there only to send the others away again. */
 static void call_helpers(void) {
-  if (cycle_fits_pause_goal() || schedule.holds || limit_cpus() < 2 || !ensure_worker()) return;
-  give_order(ORDER_WAKE);
+  if (cycle_fits_pause_goal() || schedule.holds || limit_cpus() < 2 || !leader_ensure()) return;
+  leader_give_order(ORDER_WAKE);
   crew_hire();
 }
 
@@ -186,23 +83,22 @@ static void call_helpers(void) {
 static void start(enum cycle_reason reason) {
   if (embedder.starting) embedder.starting();
   STORE_RELAXED(&schedule.busy, true);
-  schedule.reason = reason;
   if (LOAD_RELAXED(&embedder.one_stop)) {
     call_helpers();
     run_here(reason, NO_TIME_LIMIT, false);
-    end_cycle();
+    schedule_end_cycle();
     return;
   }
   bool has_tracker = collector.options.tracker != TRACKER_NONE;
   enum cycle_result result = CYCLE_NEEDS_WORKER;
   if (cycle_fits_pause_goal())
     result = run_here(reason, has_tracker ? collector.options.pause_goal_ns : NO_TIME_LIMIT, !schedule.holds);
-  if (result == CYCLE_NEEDS_WORKER && !schedule.holds && ensure_worker()) {
-    give_order(ORDER_CYCLE);
+  if (result == CYCLE_NEEDS_WORKER && !schedule.holds && leader_ensure()) {
+    leader_order_cycle(reason);
     return;
   }
   if (result == CYCLE_NEEDS_WORKER) run_here(reason, NO_TIME_LIMIT, false);
-  end_cycle();
+  schedule_end_cycle();
 }
 
 /* A child of vfork shares the parent's memory and must change nothing. It does not go on allocating, either.
@@ -225,7 +121,7 @@ static bool can_collect(void) {
 }
 
 void schedule_start(enum cycle_reason reason) {
-  if (!can_collect() || !lock_try(&schedule.lock, RANK_CYCLE)) return;
+  if (!can_collect() || !schedule_try_lock()) return;
   /* While there can be no worker a cycle means one long stop, so it waits for as long as it may. */
   size_t due_bytes = schedule.holds ? pacer_hard_goal_bytes(&collector.pacer) : 0;
   due_bytes = max_size(due_bytes, LOAD_RELAXED(&collector.trigger_bytes));
@@ -284,10 +180,10 @@ bool schedule_collect_now(void) {
 /* For work that can be done without. `order` may be 0. */
 static enum errand_result ask_worker(enum order order) {
   if (os_confined() || !os_in_own_process()) return ERRAND_NOT_NOW;
-  if (os_coarse_now_ns() < LOAD_RELAXED(&schedule.retry_worker_ns)) return ERRAND_NO_WORKER;
-  if (!lock_try(&schedule.lock, RANK_CYCLE)) return ERRAND_NOT_NOW;
-  bool passed_on = !schedule.holds && !os_confined() && ensure_worker();
-  if (passed_on && order) give_order(order);
+  if (leader_failed_lately()) return ERRAND_NO_WORKER;
+  if (!schedule_try_lock()) return ERRAND_NOT_NOW;
+  bool passed_on = !schedule.holds && !os_confined() && leader_ensure();
+  if (passed_on && order) leader_give_order(order);
   schedule_unlock();
   return passed_on ? ERRAND_PASSED_ON : ERRAND_NOT_NOW;
 }
@@ -301,25 +197,23 @@ void schedule_scavenging(void) {
 }
 
 void schedule_pages_ahead(void) {
-  if (!LOAD_RELAXED(&schedule.orders) && !schedule_is_busy()) ask_worker(ORDER_PAGES);
+  if (!leader_has_orders() && !schedule_is_busy()) ask_worker(ORDER_PAGES);
 }
 
 void schedule_hold(void) {
   schedule_lock();
   schedule.holds++;
   observe_workers_allowed(false);
-  if (LOAD_RELAXED(&schedule.worker_present)) {
+  if (leader_is_present()) {
     /* A host that holds again and again must not keep every cycle from ending. */
     uint64_t next_cycle = LOAD_RELAXED(&collector.counters.cycles) + 1;
     if (schedule_is_busy() && schedule.last_cancelled != next_cycle) {
       schedule.last_cancelled = next_cycle;
       STORE_RELAXED(&cycle_cancelled, true);
     }
-    give_order(ORDER_LEAVE);
+    leader_give_order(ORDER_LEAVE);
   }
-  os_worker_join(0);
-  STORE_RELAXED(&schedule.worker_present, false);
-  STORE_RELAXED(&schedule.orders, 0);
+  leader_join();
   STORE_RELAXED(&cycle_cancelled, false);
   schedule_unlock();
 }
@@ -338,11 +232,7 @@ void schedule_announce(void) {
 }
 
 void schedule_after_fork_in_child(void) {
-  const struct tracker *tracker = atomic_exchange(&schedule.tracker, NULL);
-  if (tracker && tracker->after_fork_in_child) tracker->after_fork_in_child();
-  os_workers_forget();
+  leader_after_fork_in_child();
   schedule.holds = 0;
-  STORE_RELAXED(&schedule.worker_present, false);
-  STORE_RELAXED(&schedule.orders, 0);
   STORE_RELAXED(&schedule.busy, false);
 }

@@ -1,4 +1,4 @@
-/* Who runs a cycle, and when. All of these are for host threads that hold no lock of gleaner's. */
+/* Who runs a cycle, and when. All but the last two are for host threads that hold no lock of gleaner's. */
 #pragma once
 
 #include "collect/cycle.h"
@@ -47,3 +47,7 @@ void schedule_unlock(void);
 /* Takes that lock at a moment when no cycle is under way. */
 void schedule_lock_between_cycles(void);
 void schedule_after_fork_in_child(void);
+
+/* For worker 0, which never waits for the lock (NO-LOST-ORDER) and ends its cycles without it (ONE-CYCLE). */
+bool schedule_try_lock(void);
+void schedule_end_cycle(void);
