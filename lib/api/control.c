@@ -34,11 +34,10 @@ void api_enable(void) {
 }
 
 uint64_t api_set_growth_percent(uint64_t percent) {
-  enum { MOST_PERCENT = 1000000 };
   _Static_assert(GLEANER_OFF == GROWTH_OFF, "the value is passed on as it is");
-  if (percent <= MOST_PERCENT || percent == GLEANER_OFF) return tuning_set_growth_percent(percent);
+  if (percent <= MOST_GROWTH_PERCENT || percent == GLEANER_OFF) return tuning_set_growth_percent(percent);
   api_refuse("gleaner_set_growth_percent", "%lu is neither GLEANER_OFF nor a number up to %d", percent,
-             MOST_PERCENT);
+             MOST_GROWTH_PERCENT);
   return collector.options.growth_percent;
 }
 
@@ -56,10 +55,12 @@ static uint64_t memory_limit_bytes(void) {
 
 uint64_t api_set_memory_limit(uint64_t bytes) {
   uint64_t old = memory_limit_bytes();
-  if (!bytes)
-    api_refuse("gleaner_set_memory_limit", "the limit is 0; GLEANER_OFF stands for none");
-  else if (bytes == GLEANER_OFF)
+  if (bytes == GLEANER_OFF)
     tuning_set_memory_limit((struct memory_limit){.kind = LIMIT_OFF});
+  else if (bytes < LEAST_LIMIT_BYTES || bytes > MOST_LIMIT_BYTES)
+    api_refuse("gleaner_set_memory_limit",
+               "the limit is %lu, not from %lu to 2^60 bytes; GLEANER_OFF stands for none", bytes,
+               LEAST_LIMIT_BYTES);
   else
     tuning_set_memory_limit((struct memory_limit){LIMIT_BYTES, bytes});
   return old;

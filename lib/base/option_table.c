@@ -4,9 +4,6 @@
 
 #include <string.h>
 
-#define MOST_GROWTH_PERCENT 1000000
-#define LEAST_LIMIT_BYTES (64 * KIB)
-#define MOST_LIMIT_BYTES (UINT64_C(1) << 60)
 #define MOST_PAUSE_GOAL_NS (3600 * SECOND_NS)
 
 /* Each in the order of its enum. */
@@ -52,7 +49,6 @@ static bool apply_growth(struct options *options, struct value value) {
   return true;
 }
 
-/* A smaller limit is surely a size without its unit. */
 static bool parse_limit(struct value value, uint64_t *bytes) {
   uint64_t parsed = 0;
   if (!value_parse_size(value, &parsed) || parsed < LEAST_LIMIT_BYTES || parsed > MOST_LIMIT_BYTES)

@@ -1,6 +1,7 @@
 /* The options. One table declares them; the environment, the command's flags and --help all use it. */
 #pragma once
 
+#include "base/bits.h"
 #include "base/value.h"
 
 enum mode { MODE_RECLAIM, MODE_IGNORE_FREE, MODE_LEAKS, MODE_AUDIT };
@@ -19,6 +20,11 @@ enum on_doubt { ON_DOUBT_SUSPEND, ON_DOUBT_CONTINUE };
 enum { TRACE_GC = 1, TRACE_PACER = 2 };
 
 #define GROWTH_OFF UINT64_MAX
+#define MOST_GROWTH_PERCENT 1000000
+/* A smaller limit is surely a size without its unit. */
+#define LEAST_LIMIT_BYTES (64 * KIB)
+#define MOST_LIMIT_BYTES (UINT64_C(1) << 60)
+
 enum { OPTION_PATH_BYTES = 4096, OPTION_COMPLAINT_BYTES = 640 };
 
 struct memory_limit {

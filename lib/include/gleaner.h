@@ -104,7 +104,7 @@ GLEANER_API void gleaner_enable(void);
 GLEANER_API uint64_t gleaner_set_growth_percent(uint64_t percent);
 
 /* Sets the soft limit on the process's resident memory, as GLEANER_MEMORY_LIMIT does, and returns what it
- * was. Cycles come sooner as the process nears it. Refuses 0. */
+ * was. Cycles come sooner as the process nears it. Refuses a size below 64 KiB or above 2^60 bytes. */
 GLEANER_API uint64_t gleaner_set_memory_limit(uint64_t bytes);
 
 /* Totals since the process began or was forked, but for the sizes of the heap. The names are those of

@@ -45,6 +45,9 @@ CASE(settings, "MEMORY_LIMIT=1G") {
   REFUSED((gleaner_enable(), true), "no gleaner_disable");
   REFUSED(gleaner_set_growth_percent(1000001) == 100, "1000001");
   REFUSED(gleaner_set_memory_limit(0) == 1024 * MIB, "the limit is 0");
+  REFUSED(gleaner_set_memory_limit(64 * KIB - 1) == 1024 * MIB, "is 65535, not from 65536");
+  REFUSED(gleaner_set_memory_limit((UINT64_C(1) << 60) + 1) == 1024 * MIB, "GLEANER_OFF stands for none");
+  CHECK(gleaner_set_memory_limit(64 * KIB) == 1024 * MIB && gleaner_set_memory_limit(1024 * MIB) == 64 * KIB);
   REFUSED(gleaner_get_counters(NULL, 8) == 0, "NULL");
   CHECK(gleaner_set_growth_percent(100) == 100 && counters_now().memory_limit_bytes == 1024 * MIB);
   gleaner_disable();
