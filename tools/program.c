@@ -1,7 +1,6 @@
 /* The user's program: finding it, telling whether a library can be preloaded into it, and becoming it. */
 #include "program.h"
 
-#include "base/compiler.h"
 #include "command.h"
 
 #include <elf.h>

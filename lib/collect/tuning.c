@@ -62,7 +62,3 @@ bool tuning_enable(void) {
   while (count && !atomic_compare_exchange_weak(&collector.disabled, &count, count - 1)) continue;
   return count;
 }
-
-bool tuning_is_disabled(void) {
-  return atomic_load(&collector.disabled);
-}

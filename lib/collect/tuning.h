@@ -13,4 +13,3 @@ struct memory_limit tuning_set_memory_limit(struct memory_limit limit);
  * The second is false if nothing was disabled. */
 void tuning_disable(void);
 bool tuning_enable(void);
-bool tuning_is_disabled(void);

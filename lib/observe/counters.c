@@ -78,7 +78,7 @@ uint64_t counter_number(enum counter_id id) {
   return counter_is_null(row->kind, value) ? 0 : value;
 }
 
-const char *counter_text(enum counter_id id) {
+static const char *counter_text(enum counter_id id) {
   const char *text = LOAD_ACQUIRE((const char *const _Atomic *)ROWS[id].place);
   return text || ROWS[id].kind == COUNTER_TEXT ? text : "none";
 }

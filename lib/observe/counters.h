@@ -32,9 +32,8 @@ enum counter_id {
 
 void counters_start(void);
 
-/* These take no lock. They give 0 and NULL for null. */
+/* Takes no lock, and gives 0 for null. */
 uint64_t counter_number(enum counter_id id);
-const char *counter_text(enum counter_id id);
 
 enum { COUNTERS_JSON_BYTES = 2048 };
 

@@ -2,7 +2,6 @@
  * for in its own symbol table. */
 #include "observe/hooks.h"
 
-#include "base/bits.h"
 #include "os/file.h"
 #include "os/memory.h"
 

@@ -41,7 +41,8 @@ bool sampler_counts_slowly(size_t *until_sample, size_t bytes) {
   return sampled;
 }
 
-double sampler_weight(size_t bytes) {
+/* How many blocks a sampled one stands for. */
+static double weight_of(size_t bytes) {
   enum { CERTAIN_MEANS = 24, TERMS = 80 };
   double means = (double)bytes / SAMPLER_MEAN_BYTES;
   if (means > CERTAIN_MEANS) return 1;
@@ -70,7 +71,7 @@ const struct stack_samples *sampler_samples_of(size_t stack_id) {
 }
 
 static void add(struct amount *amount, size_t bytes) {
-  double weight = sampler_weight(bytes);
+  double weight = weight_of(bytes);
   atomic_fetch_add(&amount->blocks, (uint64_t)(weight * SAMPLER_BLOCK_PARTS));
   atomic_fetch_add(&amount->bytes, (uint64_t)(weight * (double)bytes));
   ADD_RELAXED(&events, 1);

@@ -28,6 +28,3 @@ const struct stack_samples *sampler_samples_of(size_t stack_id);
 
 /* Changes whenever the profile does. */
 uint64_t sampler_events(void);
-
-/* How many blocks a sampled one stands for. */
-double sampler_weight(size_t bytes);

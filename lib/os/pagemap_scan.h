@@ -4,7 +4,6 @@
 #include "base/bits.h"
 
 enum page_category {
-  PAGE_WATCHED = 1 << 0, /* in a mapping registered for asynchronous write protection */
   PAGE_WRITTEN = 1 << 1, /* not write-protected */
   PAGE_FILE = 1 << 2,
   PAGE_PRESENT = 1 << 3,

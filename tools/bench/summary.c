@@ -3,7 +3,7 @@
 
 #include "../command.h"
 #include "../report/printable.h"
-#include "base/bits.h"
+#include "base/compiler.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -47,7 +47,7 @@ static char *quote_for_shell(const char *word) {
   return quoted;
 }
 
-char *summary_command_line(char **words) {
+static char *command_line(char **words) {
   char *line = NULL;
   for (; words && *words; words++) append(&line, " ", quote_for_shell(*words));
   return line;
@@ -216,7 +216,7 @@ static void add_remarks(struct summary *summary, const struct bench *bench,
     ARRAY_ADD(summary->failures,
               command_format("%s: %s. %s", name, OUTCOME_NAMES[contender->outcome].words, contender->reason));
   if (contender->command != bench->settings.command) {
-    char *line = summary_command_line(contender->command);
+    char *line = command_line(contender->command);
     ARRAY_ADD(summary->notes,
               command_format("%s ran%s: %s", name,
                              contender->library ? "" : ", with nothing preloaded or proved", line));
@@ -226,7 +226,7 @@ static void add_remarks(struct summary *summary, const struct bench *bench,
 }
 
 struct summary summary_make(const struct bench *bench) {
-  struct summary summary = {.command = summary_command_line(bench->settings.command),
+  struct summary summary = {.command = command_line(bench->settings.command),
                             .client = printable(bench->settings.client),
                             .machine = describe_machine(),
                             .method = describe_method(bench)};

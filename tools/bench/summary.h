@@ -22,19 +22,15 @@ extern const struct outcome_name OUTCOME_NAMES[];
 /* Whether it gets ratios. */
 bool summary_compares(const struct bench *bench, enum figure figure);
 
-/* One for each run, which the caller frees. NULL if the contender failed, or some run did not give it. */
-double *summary_values(const struct contender *contender, enum figure figure);
-
-/* Each of these is NAN where there are no such values. */
+/* Each of these is NAN if the contender failed, or some run did not give the figure. */
 struct spread summary_spread(const struct contender *contender, enum figure figure);
 struct ratio summary_ratio(const struct bench *bench, const struct contender *contender, enum figure figure);
 
 /* The run with the median peak RSS, or NULL. */
 const struct sample *summary_typical_run(const struct contender *contender);
 
-/* The caller frees these printable strings. */
+/* The caller frees this printable string. */
 char *summary_quantity(double value, enum unit unit);
-char *summary_command_line(char **words);
 
 struct table {
   enum figure figure;     /* the one that it compares, or FIGURE_COUNT */

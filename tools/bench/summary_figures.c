@@ -24,7 +24,8 @@ bool summary_compares(const struct bench *bench, enum figure figure) {
          (figure >= FIGURE_FIRST_OWN && figure < FIGURE_FIRST_OWN + bench->settings.figures.count);
 }
 
-double *summary_values(const struct contender *contender, enum figure figure) {
+/* One for each run, which the caller frees. NULL if the contender failed, or some run did not give it. */
+static double *values_of(const struct contender *contender, enum figure figure) {
   if (contender->outcome) return NULL;
   foreach (sample, contender->samples)
     if (isnan(sample->figures[figure])) return NULL;
@@ -35,7 +36,7 @@ double *summary_values(const struct contender *contender, enum figure figure) {
 }
 
 struct spread summary_spread(const struct contender *contender, enum figure figure) {
-  double *values = summary_values(contender, figure);
+  double *values = values_of(contender, figure);
   struct spread spread =
       values ? statistics_spread(values, contender->samples.count) : (struct spread){NAN, NAN, NAN};
   free(values);
@@ -50,7 +51,7 @@ static size_t count_intervals(const struct bench *bench) {
 }
 
 struct ratio summary_ratio(const struct bench *bench, const struct contender *contender, enum figure figure) {
-  double *values = summary_values(contender, figure), *baseline = summary_values(bench->baseline, figure);
+  double *values = values_of(contender, figure), *baseline = values_of(bench->baseline, figure);
   size_t pairs = values && baseline && contender != bench->baseline
                      ? min_size(contender->samples.count, bench->baseline->samples.count)
                      : 0;

@@ -23,7 +23,6 @@ struct dump_module {
   char *path;     /* as the host had it */
   char *build_id; /* in hexadecimal, perhaps empty */
   uint64_t bias, start, end;
-  bool unloaded;
 };
 
 struct dump_place {

@@ -124,7 +124,7 @@ static void read_module(struct reader *reader) {
   module.bias = read_number(reader);
   module.start = read_number(reader);
   module.end = read_number(reader);
-  module.unloaded = read_flag(reader);
+  read_flag(reader); /* whether it has been unloaded, which no report shows */
   ARRAY_ADD(reader->dump->modules, module);
 }
 

@@ -16,7 +16,8 @@ static uint64_t hash_of(const char *key, size_t bytes) {
   return hash;
 }
 
-const char *numbering_key(const struct numbering *numbering, uint32_t number, size_t *bytes) {
+/* Valid until the next key is added. */
+static const char *key_of(const struct numbering *numbering, uint32_t number, size_t *bytes) {
   size_t start = number ? numbering->ends.items[number - 1] : 0;
   *bytes = numbering->ends.items[number] - start;
   return numbering->keys.items + start;
@@ -28,7 +29,7 @@ static uint32_t *slot_for(const struct numbering *numbering, const char *key, si
     uint32_t *slot = &numbering->slots[at & (numbering->slot_count - 1)];
     if (!*slot) return slot;
     size_t held_bytes = 0;
-    const char *held = numbering_key(numbering, *slot - 1, &held_bytes);
+    const char *held = key_of(numbering, *slot - 1, &held_bytes);
     if (held_bytes == bytes && memcmp(held, key, bytes) == 0) return slot;
   }
 }
@@ -40,7 +41,7 @@ static void double_slots(struct numbering *numbering) {
   numbering->slots = ARRAY_NEW(uint32_t, numbering->slot_count);
   for (uint32_t number = 0; number < numbering->ends.count; number++) {
     size_t bytes = 0;
-    const char *key = numbering_key(numbering, number, &bytes);
+    const char *key = key_of(numbering, number, &bytes);
     *slot_for(numbering, key, bytes) = number + 1;
   }
 }

@@ -19,8 +19,6 @@ struct numbering {
 /* The key is copied. A new one gets the number that `ends.count` had. */
 uint32_t numbering_add(struct numbering *numbering, const void *key, size_t bytes);
 uint32_t numbering_find(const struct numbering *numbering, const void *key, size_t bytes);
-/* Valid until the next key is added. */
-const char *numbering_key(const struct numbering *numbering, uint32_t number, size_t *bytes);
 void numbering_free(struct numbering *numbering);
 
 /* Spreads every bit over the whole word, so that addresses at regular distances do not collide. */

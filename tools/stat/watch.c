@@ -3,7 +3,6 @@
 
 #include "../command.h"
 #include "../process.h"
-#include "base/bits.h"
 
 #include <dirent.h>
 #include <errno.h>
