@@ -8,7 +8,7 @@ import sys
 import harness
 import memcheck
 
-CAPTION = "For docs/leaks.md. Each figure is bytes in blocks. The columns that say \"lost\" are valgrind's."
+CAPTION = "Each figure is bytes in blocks. The columns that say \"lost\" are valgrind's."
 
 # Run among the workloads' files.
 COMMANDS = (

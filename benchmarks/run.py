@@ -60,7 +60,7 @@ BENCHMARKS = (
     Benchmark(
         "stops-preloaded", "Stops when preloaded", 1, stops.benchmark("userfaultfd", {128: 3, 1024: 7, 4096: 15})
     ),
-    Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("For docs/libgc.md.", libgc_programs.rows)),
+    Benchmark("libgc", "w3m and Guile on libgc.so.1", 3, one_table("Medians.", libgc_programs.rows)),
     Benchmark("preloaded", "malloc and free", 3, small.preloaded, small.names("preloaded")),
     Benchmark("linked", "Parts of the collector", 3, small.linked, small.names("linked")),
     Benchmark("mark_rate", "Marking", 3, mark_rates.tables, list(mark_rates.SHAPES), "mark-"),

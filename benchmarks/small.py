@@ -85,7 +85,7 @@ def _stop_threads(figures: Figures) -> Table:
     ways = ("asleep", "signalled")
     rows = [[count, *(f"{figures[f'stop/{way}/{count}'] / 1e3:,.0f} µs" for way in ways)] for count in counts]
     caption = (
-        f"`stop_threads`, for docs/threads.md. A lone thread stops in {figures['stop_alone'] / 1e3:.0f} µs. "
+        f"`stop_threads`. A lone thread stops in {figures['stop_alone'] / 1e3:.0f} µs. "
         f"Falling asleep and waking add {figures['fall_asleep_and_wake']:.0f} ns to a wrapped call."
     )
     return Table(caption, [["Threads blocked in `read`", "Left asleep", "Signalled"], *rows])
