@@ -5,10 +5,13 @@ from __future__ import annotations
 import json
 import shutil
 import unittest
+from pathlib import Path
 
 from bench_case import BUILT, FIGURES, PLANTED, SUBJECT, Case, by_name, planted
 from harness import MIB, PRELOAD
+from json_sample import check_against_sample
 
+SAMPLE = Path(__file__).with_name("bench-schema-1.json")
 JEMALLOC = "/usr/lib/x86_64-linux-gnu/libjemalloc.so.2"
 
 
@@ -36,6 +39,7 @@ class Figures(Case):
     def test_a_missing_allocator_is_named_with_its_package(self) -> None:
         shutil.copy(JEMALLOC, self.folder)
         report = self.report("--library-path", self.folder, "--", SUBJECT)
+        check_against_sample(report, SAMPLE)
         self.assertEqual(list(by_name(report)), ["glibc", "jemalloc", "gleaner", "gleaner-ignore-free"])
         self.assertEqual([each["package"] for each in report["missing"]], ["libmimalloc2.0", "libtcmalloc-minimal4"])
         self.assertIn("mimalloc is not installed. On Debian its package is libmimalloc2.0.", report["notes"])

@@ -12,7 +12,9 @@ from typing import Any
 import harness
 from command_case import STATIC_SUBJECT, SUBJECT, Case, leaking
 from harness import COMMAND, MIB, run
+from json_sample import check_against_sample
 
+SAMPLE = Path(__file__).with_name("doctor-schema-1.json")
 FILTERED = SUBJECT.with_name("filtered")
 CALLER = "#include <stdlib.h>\nint main(void) { return !malloc(9 << 20); }\n"
 WEAK_REFERENCE = "__attribute__((weak)) void __asan_init(void);\nvoid (*sanitizer)(void) = __asan_init;\n"
@@ -46,7 +48,8 @@ class Machine(DoctorCase):
         harness.need_tracker("userfaultfd")
         for name, text in {"memory.max": "104857600", "cpu.max": "150000 100000", "a/memory.max": "max"}.items():
             self.write(name, text + "\n")
-        report = self.doctor("--cgroup", self.folder / "a", env={"GLEANER_SCAN": "scalar"})
+        report = self.doctor("--cgroup", self.folder / "a", SUBJECT, env={"GLEANER_SCAN": "scalar"})
+        check_against_sample(report, SAMPLE)
         options = {"CGROUP": f"{self.folder}/a", "SCAN": "scalar", "PAUSE_GOAL": "1us"}
         counters = run(leaking(), options).collected().counters
         for key, value in {"tracker": "userfaultfd", "scan": "scalar", "memory_limit_bytes": 90 * MIB}.items():

@@ -10,6 +10,7 @@ from pathlib import Path
 import harness
 from command_case import SUBJECT, Case, leaking
 from harness import MIB, run
+from json_sample import check_against_sample
 
 SAMPLE = Path(__file__).with_name("counters-schema-1.json")
 REFERENCE = harness.SOURCE / "docs" / "options.md"
@@ -161,9 +162,7 @@ class Output(Case):
         self.says(result, "GLEANER_STATS", "No such file")
 
     def test_counters_keep_every_key_and_type_of_the_sample(self) -> None:
-        sample, counters = json.loads(SAMPLE.read_text()), run(leaking(), {}).collected().counters
-        self.assertEqual(counters["schema"], sample["schema"])
-        self.assertEqual({key: type(counters[key]) for key in sample}, {key: type(sample[key]) for key in sample})
+        check_against_sample(run(leaking(), {}).collected().counters, SAMPLE)
 
     def test_counters_add_up(self) -> None:
         result = run(leaking(8, 96), {"TRACKER": "none"}).collected(3)

@@ -13,8 +13,10 @@ from pathlib import Path
 import dumps
 import harness
 from dumps import Dump
+from json_sample import check_against_sample
 from report_case import HOSTILE_SHOWN, Case, Word, hostile_dump
 
+SAMPLES = Path(__file__).with_name("samples")
 EXPECTED_TEXT = """
 =================================================================
 ==100==ERROR: gleaner: detected memory leaks
@@ -106,6 +108,16 @@ class EveryFormat(Case):
         report = json.loads(self.contents("report.json", hostile_dump()))
         self.assertEqual(report["processes"][0]["arguments"], [HOSTILE_SHOWN])
         self.assertEqual(report["leaks"][0]["stack"][1]["module"], "/absent/" + HOSTILE_SHOWN)
+
+
+class Json(Case):
+    def test_leaks_keep_every_key_and_type_of_the_sample(self) -> None:
+        dump = dumps.varied_leaks().add(dumps.INCOMPLETE, b"a thread did not stop")
+        check_against_sample(self.json("--reachable", "--since", Dump(), dump), SAMPLES / "leaks-schema-1.json")
+
+    def test_a_profile_keeps_every_key_and_type_of_the_sample(self) -> None:
+        report = self.json("--since", dumps.profile(500, time_ms=1), dumps.profile())
+        check_against_sample(report, SAMPLES / "profile-schema-1.json")
 
 
 class Flags(Case):

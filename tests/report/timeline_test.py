@@ -11,6 +11,7 @@ from pathlib import Path
 
 import harness
 from dumps import Dump
+from json_sample import check_against_sample
 from report_case import Case
 from timelines import Timeline
 
@@ -61,7 +62,9 @@ class Figures(Case):
         self.assertIn("Median 100.0 us, 99th percentile 198.0 us, longest 200.0 us", self.text(bytes(timeline)))
 
     def test_the_sample_of_version_1(self) -> None:
-        (process,) = self.json(SAMPLE)["processes"]
+        report = self.json(SAMPLE)
+        check_against_sample(report, SAMPLE.with_name("timeline-schema-1.json"))
+        (process,) = report["processes"]
         self.assertEqual((process["name"], process["cycles"], process["ended"]), ("sample", 1, True))
         self.assertEqual((process["duration_ns"], process["dropped_events"]), (20_000_000, 9))
         self.assertEqual((process["heap_peak_bytes"], process["memory_limit_bytes"]), (5 << 20, 64 << 20))
