@@ -5,6 +5,7 @@ preload_sources = files(
   'contexts_x86_64.c',
   'deep_binding.c',
   'held_values.c',
+  'inherited_stack.c',
   'lifecycle.c',
   'lsan.c',
   'malloc.c',

@@ -4,6 +4,7 @@
 
 #include "collect/collector.h"
 #include "collect/host.h"
+#include "inherited_stack.h"
 #include "os/confine.h"
 #include "os/doubt.h"
 #include "roots/asleep.h"
@@ -16,40 +17,19 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
-#include <string.h>
 
 struct thread_start {
   void *(*function)(void *);
   void *argument;
-  bool needs_signal_stack, faults_seem_blocked;
+  bool faults_seem_blocked;
 };
 
-/* When a thread ends, libc releases all of its stack but the top 16 KiB, and keeps it for the next. */
-enum { INHERITED_STACK_BYTES = 24 * KIB };
-
-static NOINLINE void wipe_below(void) {
-  char dead[INHERITED_STACK_BYTES];
-  explicit_bzero(dead, sizeof dead);
-}
-
-/* What an earlier thread left would show in the gaps of this one's frames, and hide leaks. */
-static NOINLINE void wipe_inherited_stack(void) {
-  pthread_attr_t attributes;
-  if (os_confined() || pthread_getattr_np(pthread_self(), &attributes) != 0) return;
-  void *lowest = NULL;
-  size_t bytes = 0;
-  pthread_attr_getstack(&attributes, &lowest, &bytes);
-  pthread_attr_destroy(&attributes);
-  if ((uintptr_t)&attributes - (uintptr_t)lowest > 2 * (size_t)INHERITED_STACK_BYTES) wipe_below();
-}
-
-static void *start_prepared(void *memory) {
+static void *start_with_signal_stack(void *memory) {
   if (track_mprotect_in_use()) fault_signal_reopen();
+  signal_stack_provide();
   struct thread_start start = *(struct thread_start *)memory;
-  if (start.needs_signal_stack) signal_stack_provide();
   free(memory);
   if (start.faults_seem_blocked) fault_signal_set_seems_blocked(true);
-  if (collector.options.mode == MODE_LEAKS) wipe_inherited_stack();
   return start.function(start.argument);
 }
 
@@ -69,15 +49,18 @@ static void keep_given_stack(const pthread_attr_t *attributes) {
 static long handle_pthread_create(const struct call *call) {
   const pthread_attr_t *attributes = (const pthread_attr_t *)call->arguments[1];
   bool tracked = track_mprotect_in_use();
-  bool needs_signal_stack = tracked || (attributes && has_tiny_stack(attributes));
-  if (!needs_signal_stack && collector.options.mode != MODE_LEAKS) return call_plain(call);
+  struct call adjusted = *call;
+  if (!tracked && !(attributes && has_tiny_stack(attributes))) {
+    if (collector.options.mode == MODE_LEAKS)
+      adjusted.arguments[2] = (long)inherited_stack_wiper((thread_function *)call->arguments[2]);
+    return call_plain(&adjusted);
+  }
   if (tracked && attributes) keep_given_stack(attributes);
   struct thread_start *start = malloc(sizeof *start);
   if (!start) return EAGAIN;
   *start = (struct thread_start){(void *(*)(void *))call->arguments[2], (void *)call->arguments[3],
-                                 needs_signal_stack, fault_signal_seems_blocked()};
-  struct call adjusted = *call;
-  adjusted.arguments[2] = (long)start_prepared;
+                                 fault_signal_seems_blocked()};
+  adjusted.arguments[2] = (long)start_with_signal_stack;
   adjusted.arguments[3] = (long)start;
   int error = (int)call_plain(&adjusted);
   if (error) free(start);

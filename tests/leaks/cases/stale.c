@@ -61,6 +61,21 @@ CASE(stack_that_another_thread_took_over) {
   thread_start_parked(park);
 }
 
+static NOINLINE void lose_first_blocks(void) {
+  for (size_t bytes = 8; bytes <= 128; bytes += 8) use(allocate(bytes));
+}
+
+static void lose_first_blocks_and_park(void) {
+  lose_first_blocks();
+  scrub();
+  park();
+}
+
+CASE(blocks_that_were_used_to_start_a_thread) {
+  expect("direct", 16, 1088, "lose_first_blocks");
+  thread_start_parked(lose_first_blocks_and_park);
+}
+
 /* Beyond the reach of scrub. */
 static NOINLINE void litter_far_below(void) {
   char gap[64 * KIB] = "";
