@@ -46,6 +46,11 @@ void assist_brake(void) {
   crew_urge();
 }
 
+bool assist_is_outrun(void) {
+  size_t hard_bytes = pacer_hard_goal_bytes(&collector.plan);
+  return collector_live_bytes() > hard_bytes + hard_bytes / 2 + LOAD_RELAXED(&assists.new_room_bytes);
+}
+
 void assist_end(void) {
   STORE_RELEASE(&assists.active, false);
 }

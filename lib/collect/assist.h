@@ -17,6 +17,8 @@ void assist_note_roots(size_t root_bytes);
 /* The host makes work as fast as it is done. From now on, each time that a thread makes the heap grow a
  * little it is held up for a slice: many short delays in place of one long stop. */
 void assist_brake(void);
+/* The heap has grown so far past its goal that a long stop is the lesser evil. */
+bool assist_is_outrun(void);
 void assist_end(void);
 uint64_t assist_cpu_ns(void);
 

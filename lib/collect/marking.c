@@ -79,7 +79,7 @@ size_t marking_queue_mappings(struct marking *marking, enum root_pass pass) {
 
 enum cycle_result marking_run(struct marking *marking) {
   marking->has_black = false;
-  marking->root_bytes = marking->word_bytes = 0;
+  marking->root_bytes = 0;
   marking->early_bytes = marking->snapshot_bytes = SIZE_MAX;
   marking->one_stop_ns = 0;
   queue_reset();

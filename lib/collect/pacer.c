@@ -95,7 +95,9 @@ void pacer_end_cycle(struct pacer *pacer, struct pacer_outcome outcome) {
   }
   size_t growth = saturating_sub(outcome.marked_bytes + outcome.unmarked_bytes, pacer->marked_bytes);
   pacer->found_little = outcome.unmarked_bytes < growth / 8;
-  pacer->late_bytes = pacer->found_little ? 0 : min_size(outcome.late_bytes, outcome.marked_bytes / 2);
+  pacer->late_bytes = pacer->found_little ? 0
+                                          : min_size(min_size(outcome.late_bytes, outcome.grown_bytes),
+                                                     outcome.marked_bytes / 2);
   pacer->marked_bytes = outcome.marked_bytes;
   pacer->root_bytes = outcome.root_bytes;
   pacer->ceiling_bytes = outcome.ceiling_bytes;

@@ -69,16 +69,18 @@ void pressure_note_marked(size_t marked_bytes) {
   STORE_RELAXED(&pressure.floor_bytes, marked_bytes);
 }
 
+/* With no room for garbage or for the heap's own waste. */
+static bool live_data_fits(struct budget budget) {
+  size_t outside_bytes = saturating_sub(budget.resident_bytes, heap_footprint_bytes());
+  size_t lasting_bytes = saturating_sub(LOAD_RELAXED(&pressure.floor_bytes), collector.pacer.late_bytes);
+  return lasting_bytes + outside_bytes < budget.allowed_bytes;
+}
+
 void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
   if (!LOAD_RELAXED(&collector.counters.memory_limit_bytes)) return;
   limiter_end_cycle(&pressure.limiter, cpu_ns, limiter_now());
-  /* Passing a container's limit is death, so while the live data itself is within it much more CPU is spent.
-   */
-  struct budget budget = limit_budget();
-  size_t outside_bytes = saturating_sub(budget.resident_bytes, heap_footprint_bytes());
-  size_t lasting_bytes = saturating_sub(LOAD_RELAXED(&pressure.floor_bytes), collector.pacer.late_bytes);
-  if (lasting_bytes + outside_bytes < budget.allowed_bytes)
-    limiter_forgive(&pressure.limiter, cpu_ns / 100 * FORGIVEN_PERCENT);
+  /* Passing a container's limit is worse than being slow. */
+  if (live_data_fits(limit_budget())) limiter_forgive(&pressure.limiter, cpu_ns / 100 * FORGIVEN_PERCENT);
   STORE_RELAXED(&pressure.rest_until_ns, 0);
   STORE_RELAXED(&pressure.retry_ns, result == CYCLE_GIVEN_UP ? os_now_ns() + RETRY_NS : 0);
   if (result == CYCLE_COMPLETED && atomic_exchange(&pressure.rested, false))
@@ -115,10 +117,11 @@ void pressure_explain(void) {
   log_message(
       "this process does not fit its memory limit of %zu MiB: %zu MiB of its heap is live, not leaked, since "
       "the program still points to it; %zu MiB more is resident outside the heap%s. Collection is held to "
-      "half of the CPU, and memory may go on growing. To see which calls allocated the live data, run it "
+      "%s of the CPU, and memory may go on growing. To see which calls allocated the live data, run it "
       "with GLEANER_PROFILE=FILE, then `gleaner report FILE`. Or raise the limit.",
       budget.limit_bytes / MIB, collector.pacer.marked_bytes / MIB,
-      saturating_sub(budget.resident_bytes, heap_footprint_bytes()) / MIB, bytes);
+      saturating_sub(budget.resident_bytes, heap_footprint_bytes()) / MIB, bytes,
+      live_data_fits(budget) ? "four fifths" : "half");
 }
 
 /* What unswept garbage has to give must be known before a cycle is worth starting. */

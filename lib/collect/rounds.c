@@ -106,7 +106,7 @@ static bool first_round(struct marking *marking) {
   activity_end(ACTIVITY_ARM, start_ns);
   start_ns = activity_begin();
   marking->root_bytes = marking_queue_mappings(marking, ROOTS_FIRST);
-  assist_note_roots(marking->root_bytes);
+  assist_note_roots(marking->root_bytes + marking->word_bytes);
   mark_uncollectable(marking->request.marker);
   marking->record.rounds++;
   uint64_t cpu_ns = LOAD_RELAXED(&collector.counters.mark_cpu_ns);
@@ -174,7 +174,7 @@ static enum cycle_result mark_concurrently(struct marking *marking) {
   uint64_t budget_ns = max_size(marking->stop_budget_ns, collector.options.pause_goal_ns);
   for (unsigned tries = 0;; tries++, budget_ns = min_size(2 * budget_ns, NO_TIME_LIMIT)) {
     if (!catch_up(marking, budget_ns)) return CYCLE_GIVEN_UP;
-    bool limited = tries < MOST_LIMITED_STOPS && marking->request.tracker;
+    bool limited = tries < MOST_LIMITED_STOPS && marking->request.tracker && !(tries && assist_is_outrun());
     uint64_t before_ns = marking->one_stop_ns;
     enum cycle_result result = try_last_stop(marking, limited ? budget_ns : NO_TIME_LIMIT);
     /* Where the roots alone take longer than the goal, short tries would only add pauses. */

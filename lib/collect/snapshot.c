@@ -28,6 +28,7 @@ static bool take_snapshot(struct marking *marking) {
     marking->snapshot_bytes = collector_live_bytes();
     struct root_sink sink = marking_sink(marking);
     sink.job = scan_now;
+    marking->word_bytes = 0;
     root_scan_unguarded(&marking->roots, &marking->self, 0, &sink);
     if (!self_end_pass(&marking->self)) queue_spoil();
     while (mark_awkward_job(marking->request.marker, &marking->self, true)) continue;

@@ -44,7 +44,8 @@ ACCESSORS(plain_callback, start_callback, start_callback)
 ACCESSORS(int, disable_automatic_collection, only_on_request)
 ACCESSORS(int, force_unmap_on_gcollect, unmaps_on_request)
 
-/* libgc lets the heap grow by twice what it traces, over the divisor. */
+/* libgc lets the heap grow by twice what it traces, over the divisor. A little less makes up for what is
+ * allocated during a concurrent cycle. */
 static uint64_t wanted_percent(void) {
   return CURRENT(only_on_request) ? GLEANER_OFF : 180 / max_size(CURRENT(GC_free_space_divisor), 1);
 }

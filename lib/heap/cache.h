@@ -51,11 +51,11 @@ ALWAYS_INLINE void *bin_pop(struct bin *bin) {
 
 /* The bin is not full. */
 ALWAYS_INLINE void bin_push(struct bin *bin, struct cached_slot *top, void *block, slot_state *state) {
-  bin->top = top + 1;
   *top = (struct cached_slot){block, state};
   STORE_RELAXED(state, SLOT_CACHED);
   /* FREE-KEEPS-POINTER: until its state has changed, only this pointer keeps the sweep off the block. */
   heap_keep_alive(block);
+  bin->top = top + 1;
 }
 
 /* The bin for a request, if it has a slot. */

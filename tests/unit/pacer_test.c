@@ -198,12 +198,34 @@ static void room_for_roots_ends_at_the_ceiling_and_the_wall(void **state) {
   assert_int_equal(pacer_room_for_roots(&pacer, GIB), 0);
 }
 
+static void late_marks_earn_no_room_unless_all_growth_was_live(void **state) {
+  (void)state;
+  struct pacer_outcome outcome = {
+      .marked_bytes = 100 * MIB, .late_bytes = 20 * MIB, .unmarked_bytes = 50 * MIB};
+  /* With no growth during the cycle, they can only be old blocks that were found late. */
+  assert_int_equal(after(100, outcome).goal_bytes, 200 * MIB);
+  outcome.grown_bytes = 90 * MIB;
+  struct pacer pacer = after(100, outcome);
+  assert_false(pacer.found_little);
+  assert_int_equal(pacer.goal_bytes, 180 * MIB);
+  outcome.late_bytes = 90 * MIB;
+  assert_int_equal(after(100, outcome).goal_bytes, 150 * MIB);
+  outcome.unmarked_bytes = 10 * MIB;
+  pacer = after(100, outcome);
+  assert_true(pacer.found_little);
+  assert_int_equal(pacer.goal_bytes, 200 * MIB);
+  /* The same garbage is all that a steady heap has grown by. */
+  pacer_end_cycle(&pacer, outcome);
+  assert_false(pacer.found_little);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_heap_stays_within_a_tenth_of_its_goal),
       cmocka_unit_test(without_assists_it_does_not),
       cmocka_unit_test(a_steady_host_ends_up_not_assisting),
       cmocka_unit_test(the_goal_counts_the_roots),
+      cmocka_unit_test(late_marks_earn_no_room_unless_all_growth_was_live),
       cmocka_unit_test(a_ceiling_holds_the_goal_down_but_leaves_room),
       cmocka_unit_test(the_trigger_leaves_the_runway_within_bounds),
       cmocka_unit_test(workers_take_a_quarter_or_what_is_idle),
