@@ -17,7 +17,8 @@ executable('cases',
 )
 
 foreach name, script : {'cases': 'run_cases.py', 'interface': 'interface_test.py', 'programs': 'programs_test.py'}
-  test('libgc ' + name, python, args: files(script), env: test_env, suite: 'libgc', timeout: 300)
+  test('libgc ' + name, python, args: files(script), env: test_env, suite: 'libgc', timeout: 300,
+    priority: name == 'programs' ? 1 : 0)
 endforeach
 
 test('libgc programs in full', python, args: [files('programs_test.py'), '--thorough'], env: test_env, suite: 'soak',
