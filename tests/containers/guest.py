@@ -28,8 +28,10 @@ STATUS_SKIPPED = 77
 STATUS_OWN_FAILURE = 125
 DISK_BYTES = 4096 * MIB  # sparse
 USERS = {"passwd": "root:x:0:0::/tmp:/bin/sh\nnobody:x:65534:65534::/:/bin/false\n", "group": "root:x:0:\n"}
-# glibc loads the first by name when a thread exits or is cancelled, and gleaner the second for stacks.
-LOADED_LATER = ["/usr/lib/x86_64-linux-gnu/libgcc_s.so.1", "/usr/lib/x86_64-linux-gnu/libunwind-x86_64.so.8"]
+# glibc loads the first two by name, when a thread exits or is cancelled and for dlmopen; gleaner the third, for stacks.
+LOADED_LATER = [
+    f"/usr/lib/x86_64-linux-gnu/{name}" for name in ("libgcc_s.so.1", "ld-linux-x86-64.so.2", "libunwind-x86_64.so.8")
+]
 UNUSED_PYTHON = ("test", "config-*", "lib2to3", "ensurepip", "distutils", "pydoc_data", "idlelib", "tkinter")
 PASSED_VARIABLES = ("SEED",)
 
@@ -82,7 +84,7 @@ class Tree:
         for applet in output_of(busybox, "--list").split():
             (self.root / "busybox" / applet).symlink_to(busybox)
         # Debian's shell, because busybox's prefers its own applets to the programs in PATH.
-        for name in ("sh", "env", "mount", "umount", "unshare", "/usr/bin/python3", *LOADED_LATER):
+        for name in ("sh", "env", "true", "mount", "umount", "unshare", "/usr/bin/python3", *LOADED_LATER):
             self.add(find(name))
         self.add(Path(sysconfig.get_path("stdlib")), UNUSED_PYTHON)
         self.add(Path("/usr/lib/locale/C.utf8"))
@@ -160,7 +162,7 @@ def main() -> int:
     parser.add_argument("--with", dest="extras", action="append", default=[], type=find, metavar="PATH",
                         help="another file, folder or program to put in the guest")
     parser.add_argument("--cpus", type=int, default=2)
-    parser.add_argument("--memory", type=int, default=1024, metavar="MIB")
+    parser.add_argument("--memory", type=int, default=2048, metavar="MIB")
     parser.add_argument("--timeout", type=int, metavar="SECONDS")
     parser.add_argument("command", nargs="*", help="after --")
     settings = parser.parse_args()

@@ -34,15 +34,24 @@ foreach name : hazard_sources.keys()
   long_jobs += {'hazards-' + name: [files('../hazards/run_cases.py'), '--emulated', '--tracker=soft-dirty', program]}
 endforeach
 
+# Without libthread_db, gdb stops at glibc's own signals.
+job_extras = {
+  'hazards-scan': ['/usr/lib/x86_64-linux-gnu/gconv'],
+  'hazards-threads': ['gdb', '/usr/share/gdb', '/usr/lib/x86_64-linux-gnu/libthread_db.so.1', 'strace'],
+}
+
 foreach name, job : short_jobs + long_jobs
   is_short = name in short_jobs
   seconds = is_short ? 600 : 1800
-  tools = name == 'hazards-threads' ? ['--with', 'gdb', '--with', 'strace'] : []
+  tools = []
+  foreach file : job_extras.get(name, [])
+    tools += ['--with', file]
+  endforeach
   test('guest-' + name, python,
     args: [files('guest.py'), guest_extras, tools, f'--timeout=@seconds@', '--', '/usr/bin/python3', job],
     env: test_env,
     priority: is_short ? 1 : 0,
-    suite: is_short ? 'containers' : ['soak', 'guest-soak'],
+    suite: is_short ? 'containers' : 'guest-soak',
     timeout: seconds + 60,
   )
 endforeach

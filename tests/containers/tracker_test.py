@@ -18,7 +18,8 @@ def script(name: str, *words: str) -> None:
 
 
 def stress(*options: str) -> None:
-    script("stress/stress.py", "sound", f"TRACKER={TRACKER}", *options)
+    # Emulation is some thirty times slower. Within the usual goal an assist would get nothing done.
+    script("stress/stress.py", "sound", f"TRACKER={TRACKER}", "PAUSE_GOAL=6ms", *options)
 
 
 def hazards(program: str, *cases: str) -> None:

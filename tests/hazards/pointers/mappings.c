@@ -118,7 +118,7 @@ CASE(program_break) {
 
 /* Before Linux 6.7 each page of it must be asked about, which takes an emulator minutes. */
 CASE(one_page_of_huge_reservation) {
-  size_t bytes = (getenv("HAZARD_EMULATED") ? 10 : 256) * KIB * MIB;
+  size_t bytes = scaled(256) * KIB * MIB;
   char *reserved = mmap(NULL, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   CHECK(reserved != MAP_FAILED && mprotect(reserved, bytes / 2, PROT_READ | PROT_WRITE) == 0);
   hold_in((void **)(reserved + bytes / 4 + PAGE));

@@ -1,6 +1,8 @@
 /* Data that looks like pointers must not keep leaked blocks for ever. Options are the defaults. */
 #include "hazard.h"
 
+#include <sys/prctl.h>
+
 #define DATA_WORDS (16 * MIB / sizeof(uint64_t))
 
 static uint64_t *volatile data;
@@ -13,6 +15,7 @@ static void fill_data(uint64_t (*shape)(uint64_t)) {
 
 /* A 64th of each block is touched, so that glibc can run it too. Under a third may stay. */
 static void leak_beside(uint64_t (*shape)(uint64_t), size_t block_bytes, size_t blocks) {
+  CHECK(prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0) == 0); /* or a touch may take a huge page */
   fill_data(shape);
   size_t before = status_bytes("VmSize:");
   for (size_t i = 0; i < blocks; i++) {

@@ -6,7 +6,11 @@
 #include <sys/resource.h>
 #include <sys/sendfile.h>
 
-enum { MAPPINGS = 50000, LIBRARIES = 3000, THREADS = 2000, NODES = 10000000 };
+enum { MOST_THREADS = 2000 };
+#define MAPPINGS scaled(50000)
+#define LIBRARIES (int)scaled(3000)
+#define THREADS (int)scaled(MOST_THREADS)
+#define NODES scaled(10000000)
 
 CASE(mappings, "STRESS=4M slow") {
   char *pages = map_private(MAPPINGS * PAGE);
@@ -44,7 +48,7 @@ static void park_with_witness(void) {
 }
 
 CASE(threads, "STRESS=8M slow") {
-  static pthread_t threads[THREADS];
+  static pthread_t threads[MOST_THREADS];
   for (int i = 0; i < THREADS; i++) threads[i] = thread_run(park_with_witness);
   await_parked(THREADS);
   witnesses_survive();
@@ -67,14 +71,14 @@ CASE(long_list, "STRESS=64M slow") {
   struct node *head = NULL;
   for (size_t i = NODES; i-- > 0;) head = node_new(head, i);
   churn();
-  for (size_t i = 0; i < NODES; i++, head = head->next) CHECK(head && head->number == i);
+  for (size_t i = 0, nodes = NODES; i < nodes; i++, head = head->next) CHECK(head && head->number == i);
 }
 
 CASE(wide_array, "STRESS=64M slow") {
   struct node **nodes = allocate(NODES * sizeof(void *));
-  for (size_t i = 0; i < NODES; i++) nodes[i] = node_new(NULL, i);
+  for (size_t i = 0, count = NODES; i < count; i++) nodes[i] = node_new(NULL, i);
   churn();
-  for (size_t i = 0; i < NODES; i++) CHECK(nodes[i]->number == i);
+  for (size_t i = 0, count = NODES; i < count; i++) CHECK(nodes[i]->number == i);
 }
 
 /* Thousands of large blocks are queued at once, and no work buffer can be mapped for them. The block that is

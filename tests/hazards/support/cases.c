@@ -39,6 +39,10 @@ void restart_after(void (*prepare)(void)) {
   CHECK(execv(arguments[0], arguments) == 0);
 }
 
+size_t scaled(size_t amount) {
+  return getenv("HAZARD_EMULATED") ? amount / 20 : amount;
+}
+
 const char *sibling_path(const char *name) {
   static __thread char path[PATH_MAX];
   const char *slash = strrchr(arguments[0], '/');

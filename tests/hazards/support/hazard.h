@@ -53,6 +53,8 @@ void report_bytes(size_t bytes);
 void report_reclaiming(void);
 /* Starts the case afresh in this process. Returns only in the new image. */
 void restart_after(void (*prepare)(void));
+/* A size or count, or a twentieth of it where the processor is emulated. */
+size_t scaled(size_t amount);
 /* A file that was built beside this program. */
 const char *sibling_path(const char *name);
 /* Loads plugin.c afresh or again, and finds a name in it. */

@@ -1,7 +1,8 @@
 /* Writes so scattered that a mapping for each run of written pages would pass the kernel's limit. */
 #include "hazard.h"
 
-enum { PAGES = 140000, OWN_MAPPINGS = 8 };
+enum { OWN_MAPPINGS = 8 };
+#define PAGES scaled(140000)
 
 static char *area;
 static size_t pages;
@@ -39,6 +40,7 @@ CASE(in_mapping, WIDE " soak") {
 /* The program has used all but a few hundred mappings itself. */
 CASE(near_the_limit, WIDE " may-fall-back") {
   enum { MOST = 200000, SPARE = 300 };
+  needs(scaled(MOST) == MOST, "a real processor, to list so many mappings in every cycle");
   char *block = allocate(4096 * PAGE), *own = map_private(MOST * PAGE);
   churn();
   size_t page = 1;
