@@ -8,7 +8,6 @@
 #include <sched.h>
 #include <setjmp.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #include <cmocka.h>
 
@@ -70,16 +69,6 @@ static void begin_marking_from(const uintptr_t *words, size_t count) {
 static void mark_from(const uintptr_t *words, size_t count, size_t threads) {
   begin_marking_from(words, count);
   drain(threads);
-}
-
-static void fill_with_noise(char *block, size_t bytes, bool rich_in_keys) {
-  for (size_t i = 0; i < bytes; i++) block[i] = (char)random_below(&choices, 256);
-  /* Any six bytes may then be an address, tagged or not, in or just outside the heap. */
-  for (size_t i = 0; rich_in_keys && i + 6 <= bytes; i += 1 + random_below(&choices, 600)) {
-    uintptr_t address = heap.base + random_below(&choices, (uint32_t)(heap_extent_bytes() * 4));
-    address |= (uintptr_t)random_below(&choices, 2) << ADDRESS_BITS;
-    memcpy(block + i, &address, 6);
-  }
 }
 
 /* Each edge has a stretch of the block to itself. An odd one has zeros around it, so that it spells no other.
@@ -164,94 +153,6 @@ static void kernels_mark_what_the_model_reaches(void **state) {
   }
 }
 
-static int compare_words(const void *a, const void *b) {
-  return (*(const uintptr_t *)a > *(const uintptr_t *)b) - (*(const uintptr_t *)a < *(const uintptr_t *)b);
-}
-
-static size_t sift_sorted(sift_function *sift, const struct sieve *sieve, uint64_t granules,
-                          uintptr_t *found) {
-  size_t count = (size_t)(sift(sieve, sieve->bounds.start, granules, found) - found);
-  qsort(found, count, sizeof *found, compare_words);
-  return count;
-}
-
-static void kernels_agree_on_any_bytes_under_any_mask(void **state) {
-  (void)state;
-  __attribute__((aligned(16))) char bytes[SIFT_BYTES];
-  uintptr_t expected[SIFT_MOST_FOUND];
-  uintptr_t found[SIFT_MOST_FOUND];
-  struct sieve sieve = sieve_for((struct range){heap.base, heap.base + heap_extent_bytes()}, POINTERS_ANY);
-  sieve.bounds = (struct range){(uintptr_t)bytes, (uintptr_t)bytes + sizeof bytes};
-  size_t total = 0;
-  for (int round = 0; round < 8000; round++) {
-    fill_with_noise(bytes, sizeof bytes, true);
-    uint64_t granules =
-        (uint64_t)random_below(&choices, UINT32_MAX) << 32 | random_below(&choices, UINT32_MAX);
-    if (round % 4 == 0) granules = UINT64_MAX >> random_below(&choices, 64);
-    size_t count = sift_sorted(sift_scalar, &sieve, granules, expected);
-    total += count;
-    for (enum scan_choice choice = SCAN_AVX512; choice < SCAN_SCALAR; choice++) {
-      if (!scan_kernel_for(choice)) continue;
-      assert_int_equal(sift_sorted(scan_kernel_for(choice)->sift, &sieve, granules, found), count);
-      assert_memory_equal(found, expected, count * sizeof *found);
-    }
-  }
-  assert_true(total > 1000);
-}
-
-/* Pointers of each form, from a few to so many that they overwrite each other. */
-static void fill_with_pointers(char *block, size_t bytes) {
-  fill_with_noise(block, bytes, false);
-  uint32_t widest_gap = 2U << random_below(&choices, 8);
-  for (size_t i = 0; i + sizeof(uintptr_t) <= bytes; i += 6 + random_below(&choices, widest_gap)) {
-    uintptr_t word = heap.base + random_below(&choices, (uint32_t)(heap_extent_bytes() / 4 * 5));
-    if (!random_below(&choices, 3)) word |= (uintptr_t)random_below(&choices, 1 << 17) << ADDRESS_BITS;
-    memcpy(block + (random_below(&choices, 2) ? i : align_down(i, 8)), &word, sizeof word);
-  }
-}
-
-/* Lists `count` of the 64 granules from `start` in a random order, and returns their mask. */
-static uint64_t list_granules(uintptr_t start, size_t count, uintptr_t *listed) {
-  uint64_t granules = 0;
-  while (count_bits(granules) < count) {
-    size_t granule = random_below(&choices, SIFT_GRANULES);
-    listed[count_bits(granules)] = start + granule * GRANULE_BYTES;
-    granules |= bit_at(granule);
-  }
-  return granules;
-}
-
-/* Reading outside the bounds faults: they begin or end at a page that cannot be read. */
-static void kernels_find_the_same_in_listed_granules(void **state) {
-  (void)state;
-  char *pages = mmap(NULL, 3 * OS_PAGE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  assert_int_equal(mprotect(pages + OS_PAGE_BYTES, OS_PAGE_BYTES, PROT_READ | PROT_WRITE), 0);
-  uintptr_t listed[SIFT_GRANULES];
-  uintptr_t expected[SIFT_MOST_FOUND];
-  uintptr_t found[SIFT_MOST_FOUND];
-  size_t plain_total = 0, any_total = 0;
-  for (size_t round = 0; round < 8000; round++) {
-    char *bytes = pages + (round / 2 % 2 ? OS_PAGE_BYTES : 2 * OS_PAGE_BYTES - SIFT_BYTES);
-    struct sieve sieve = sieve_for((struct range){heap.base, heap.base + heap_extent_bytes()},
-                                   round % 2 ? POINTERS_ANY : POINTERS_ALIGNED);
-    sieve.bounds = (struct range){(uintptr_t)bytes, (uintptr_t)bytes + SIFT_BYTES};
-    fill_with_pointers(bytes, SIFT_BYTES);
-    size_t length = round % (SIFT_GRANULES + 1);
-    size_t count =
-        sift_sorted(sift_scalar, &sieve, list_granules(sieve.bounds.start, length, listed), expected);
-    *(sieve.any_form ? &any_total : &plain_total) += count;
-    for (enum scan_choice choice = SCAN_AVX512; choice <= SCAN_SCALAR; choice++) {
-      const struct scan_kernel *kernel = scan_kernel_for(choice);
-      if (!kernel) continue;
-      assert_int_equal(kernel->sift_listed(&sieve, listed, length, found) - found, count);
-      qsort(found, count, sizeof *found, compare_words);
-      assert_memory_equal(found, expected, count * sizeof *found);
-    }
-  }
-  assert_in_range(plain_total, 1000, any_total / 3 * 2);
-  munmap(pages, 3 * OS_PAGE_BYTES);
-}
-
 static char *zeroed(size_t bytes) {
   return memset(test_allocate(cache, bytes), 0, bytes);
 }
@@ -303,7 +204,7 @@ static void noise_holds_a_large_block_only_by_its_head_or_untagged(void **state)
                {(uintptr_t)large + 100 + tag, true, true}};
   for (size_t i = 0; i < COUNT_OF(cases); i++) {
     memset(holder, 0, 512);
-    if (cases[i].in_noise) fill_with_noise(holder, 512, false);
+    if (cases[i].in_noise) test_fill_with_noise(&choices, holder, 512);
     memcpy(holder + 251, &cases[i].word, sizeof(uintptr_t));
     mark_from((uintptr_t *)&holder, 1, 1);
     assert_int_equal(is_marked(large), cases[i].holds);
@@ -381,8 +282,6 @@ int main(void) {
   choices = test_random();
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(kernels_mark_what_the_model_reaches),
-      cmocka_unit_test(kernels_agree_on_any_bytes_under_any_mask),
-      cmocka_unit_test(kernels_find_the_same_in_listed_granules),
       cmocka_unit_test(a_pointer_may_straddle_any_cut),
       cmocka_unit_test(a_dirty_page_is_scanned_only_where_it_is_black),
       cmocka_unit_test(noise_holds_a_large_block_only_by_its_head_or_untagged),

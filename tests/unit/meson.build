@@ -13,6 +13,7 @@ unit_tests = [
   'mprotect',
   'options',
   'pacer',
+  'sift',
   'swap',
   'text',
   'world',

@@ -46,3 +46,7 @@ static inline size_t test_size(struct random *random) {
   if (kind == 0) return 16 + random_below(random, 300 * KIB);
   return 16 + random_below(random, kind < 12 ? 4 * KIB : 112);
 }
+
+static inline void test_fill_with_noise(struct random *random, char *block, size_t bytes) {
+  for (size_t i = 0; i < bytes; i++) block[i] = (char)random_below(random, 256);
+}
