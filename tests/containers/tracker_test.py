@@ -50,7 +50,8 @@ class InBrief(unittest.TestCase):
 class InFull(unittest.TestCase):
     def test_stress(self) -> None:
         for mode in harness.MODES:
-            stress(f"MODE={mode}", "--rounds=3")
+            # Only a few cycles fit in a round, and probation needs two before anything is reclaimed.
+            stress(f"MODE={mode}", "--rounds=10")
 
     def test_lifetimes(self) -> None:
         script("lifetimes/run.py", "model", TRACKER, "VERIFY=1", "PAUSE_GOAL=100us", "--rounds=1")
