@@ -38,7 +38,8 @@ class Deletions(unittest.TestCase):
 
     def test_the_verifier_names_slot_and_block_and_saves_them(self) -> None:
         result = linked("cases", "plain", BARRIER | {"VERIFY": 1}).succeeded()
-        said = re.search(r"skipped the barrier and hid the block (0x\w+), to which the slot (0x\w+) points", result.stderr)
+        report = r"skipped the barrier and hid the block (0x\w+), to which the slot (0x\w+) points"
+        said = re.search(report, result.stderr)
         result.require(said and said[1] != said[2], "the store was not reported")
         result.require(result.counters["verify_failures"] == 1, "the failure was not counted once")
 

@@ -6,7 +6,7 @@ endif
 
 race_flags = ['-fsanitize=thread', '-DTEST_UNDER_THREAD_SANITIZER']
 race_core = static_library('race_core', base_sources, core_sources, unwind_getcontext,
-  c_args: race_flags,
+  c_args: race_flags + lib_args,
   include_directories: lib_include,
 )
 
