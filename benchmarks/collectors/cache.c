@@ -48,8 +48,8 @@ int main(int count, char **words) {
   uint64_t random = 1;
   double worst_ms = 0, last_ms = now_ms();
   const double end_ms = count > 2 ? last_ms + 1e3 * strtod(words[2], NULL) : 0;
-  if (end_ms) fprintf(stderr, "built at %.3f ms\n", last_ms);
-  for (uint64_t key = 0; end_ms ? last_ms < end_ms : key < TURNOVERS * chains; key++) {
+  if (count > 2) fprintf(stderr, "built at %.3f ms\n", last_ms);
+  for (uint64_t key = 0; count > 2 ? last_ms < end_ms : key < TURNOVERS * chains; key++) {
     random = random * 6364136223846793005U + 1442695040888963407U;
     struct cell **entry = &table[(random >> 32) * chains >> 32];
     if (MEMORY_IS_FREED) release_chain(*entry);
@@ -60,7 +60,7 @@ int main(int count, char **words) {
   }
 
   uint64_t sum = 0;
-  for (size_t i = 0; !end_ms && i < chains; i++)
+  for (size_t i = 0; count <= 2 && i < chains; i++)
     for (const struct cell *cell = table[i]; cell; cell = cell->next) sum += cell->payload[0];
   printf("sum: %" PRIu64 "\n", sum);
   fprintf(stderr, "worst stall: %.3f ms\n", worst_ms);
