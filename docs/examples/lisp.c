@@ -194,7 +194,8 @@ static struct value *evaluate(struct value *code, struct value *scope, int depth
       struct value *first = rest ? evaluate(rest->head, scope, depth) : NULL;
       return function->primitive(first, rest && rest->tail ? evaluate(rest->tail->head, scope, depth) : NULL);
     }
-    struct value *inner = as(CLOSURE, function)->tail;
+    if (!function || function->kind != CLOSURE) fail("expected ", "a function");
+    struct value *inner = function->tail;
     for (struct value *names = element(function->head, 1); names; names = names->tail, rest = rest->tail)
       inner = pair(pair(element(names, 0), evaluate(element(rest, 0), scope, depth)), inner);
     code = element(function->head, 2);

@@ -148,7 +148,7 @@ void *allocator_resize_held(void *block, struct span *span, size_t bytes, const 
 
 /* Before the words from an offset on are dropped. */
 static void shade_contents(struct held_block block, size_t offset) {
-  if (span_type_of(block.span, block.slot) != TYPE_POINTER_FREE)
+  if (block.span && span_type_of(block.span, block.slot) != TYPE_POINTER_FREE)
     barrier_shade_range(
         (struct range){block.start + align_down(offset, sizeof offset), block.start + block.bytes});
 }

@@ -41,6 +41,7 @@ void *allocate_form(size_t bytes, enum libgc_form form) {
   return allocate_slowly(padded(bytes), form);
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it takes the declarator for a product. */
 #define ALLOCATOR(name, form)                                                                                \
   EXPORT void *GC_##name(size_t bytes) {                                                                     \
     return allocate_form(bytes, form);                                                                       \

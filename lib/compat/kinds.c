@@ -128,10 +128,12 @@ void *kinds_allocate_like(struct libgc_block block, size_t bytes) {
   return allocate_kind(bytes, (int)trailer_of(block.start, block.bytes)->kind, block.form);
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it takes the declarator for a product. */
 #define KIND_ALLOCATOR(name)                                                                                 \
   EXPORT void *GC_##name(size_t bytes, int kind) {                                                           \
     return allocate_kind(bytes, kind, FORM_CUSTOM);                                                          \
   }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 KIND_ALLOCATOR(generic_malloc)
 KIND_ALLOCATOR(generic_malloc_ignore_off_page)

@@ -65,8 +65,10 @@ static void poison(const struct span *span, size_t word, uint64_t freed) {
 static void sweep_word(struct span *span, size_t word, uint64_t kept, enum sweep_policy policy,
                        struct tally *tally) {
   slot_state *states = &span->states[word * 64];
-  uint8_t seen[64];
-  memcpy(seen, states, sizeof seen);
+  typedef uint64_t __attribute__((may_alias)) eight_states;
+  eight_states reading[8];
+  for (size_t i = 0; i < 8; i++) reading[i] = __atomic_load_n((eight_states *)states + i, __ATOMIC_RELAXED);
+  const uint8_t *seen = (const uint8_t *)reading;
   atomic_signal_fence(memory_order_seq_cst); /* every decision below rests on this one reading */
   uint64_t held = states_held(seen);
   if (!held) return;

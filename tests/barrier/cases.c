@@ -92,7 +92,7 @@ static void on_signal(int number) {
 }
 
 static void delete_in_handler(void) {
-  signal(SIGUSR1, on_signal);
+  sigaction(SIGUSR1, &(struct sigaction){.sa_handler = on_signal}, NULL);
   raise(SIGUSR1);
 }
 
@@ -172,7 +172,9 @@ static int check_moves(void) {
 
 static int churn(void) {
   run_apart(plant_list, NULL);
-  return gleaner_collect() && gleaner_collect() && gleaner_collect() ? 0 : EXIT_FAILURE;
+  for (int i = 0; i < 3; i++)
+    if (!gleaner_collect()) return EXIT_FAILURE;
+  return 0;
 }
 
 int main(int count, char **words) {

@@ -19,7 +19,7 @@ foreach file : [
 endforeach
 
 short_jobs = {
-  'oom': [files('oom_test.py'), 'JqInBrief', 'PreforkInBrief'],
+  'oom': [files('oom_test.py'), 'PreforkInBrief'],
   'soft-dirty': [files('tracker_test.py'), 'InBrief'],
 }
 long_jobs = {

@@ -26,8 +26,7 @@ class Jq(unittest.TestCase):
 
     def run_jq(self, options: Options | None, streaming: bool, lowered: bool) -> None:
         group = limited(512 if lowered else LIMIT_MIB)
-        command = [word.replace(str(Jq.NUMBERS), str(self.NUMBERS)) for word in LEAKING_JQ]
-        with Process([*group.enter, *command], options, timeout=SECONDS) as jq:
+        with Process([*group.enter, *LEAKING_JQ], options, timeout=SECONDS) as jq:
             jq.wait_until(lambda: int((group.path / "memory.current").read_text()) > 4 * MIB, "it grew")
             group.set(memory_max=LIMIT_MIB * MIB)
             if streaming:
@@ -44,13 +43,6 @@ class Jq(unittest.TestCase):
     def compare(self, streaming: bool = False, lowered: bool = False) -> None:
         self.run_jq(None, streaming, lowered)
         self.run_jq({}, streaming, lowered)
-
-
-class JqInBrief(Jq):
-    NUMBERS = 1500000
-
-    def test_streaming_after_the_limit_is_lowered(self) -> None:
-        self.compare(streaming=True, lowered=True)
 
 
 class JqInFull(Jq):

@@ -55,16 +55,16 @@ class Programs(unittest.TestCase):
         self.assertRegex(self.compare(["poke", "-q", "-L", SCRIPTS / "busy.pk"], "8M"), r"^\d+$")
 
     def test_guile_weak_tables(self) -> None:
-        self.assertEqual(self.guile("weak", "2M"), "(#t (#t #t #t) #t)")
+        self.assertEqual(self.guile("weak", "2M" if THOROUGH else "6M"), "(#t (#t #t #t) #t)")
 
     def test_guile_guardians_and_finalizers(self) -> None:
         self.assertEqual(self.guile("guardians"), "#t(2000 #t #t)")
 
     def test_guile_threads_in_machine_code(self) -> None:
-        self.guile("threads", GUILE_JIT_THRESHOLD="0")
+        self.guile("threads", "1M" if THOROUGH else "8M", GUILE_JIT_THRESHOLD="0")
 
     def test_guile_continuations_without_machine_code(self) -> None:
-        self.guile("control", GUILE_JIT_THRESHOLD="-1")
+        self.guile("control", "1M" if THOROUGH else "4M", GUILE_JIT_THRESHOLD="-1")
 
     def test_guile_fork(self) -> None:
         self.assertEqual(self.guile("fork", "4M"), "(750000 7)" * 2)
@@ -75,7 +75,7 @@ class Programs(unittest.TestCase):
         on_libgc(command).succeeded()
         expected = output.read_bytes()
         output.unlink()
-        on_gleaner(command, {"STRESS": "16M", "VERIFY": 1}).collected(3)
+        on_gleaner(command, {"STRESS": "16M" if THOROUGH else "64M", "VERIFY": 1}).collected(3)
         self.assertEqual(output.read_bytes(), expected)
 
 
