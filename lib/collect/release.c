@@ -169,6 +169,7 @@ static void clear_tail(struct range tail) {
 
 void *allocator_resize_kind(void *block, size_t bytes, const void *caller) {
   struct held_block old = heap_block_at((uintptr_t)block);
+  if (!old.span) return NULL;
   size_t old_bytes = allocator_usable_bytes(block);
   type_id type = span_type_of(old.span, old.slot);
   /* A procedure may look for the block's end, and the observer for its label. */

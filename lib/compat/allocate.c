@@ -46,6 +46,7 @@ void *allocate_form(size_t bytes, enum libgc_form form) {
   EXPORT void *GC_##name(size_t bytes) {                                                                     \
     return allocate_form(bytes, form);                                                                       \
   }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #define WITH_DEBUG_VARIANT(name, form)                                                                       \
   ALLOCATOR(name, form)                                                                                      \
