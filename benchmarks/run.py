@@ -38,7 +38,7 @@ PEER_PACKAGES = ("libc6", "libjemalloc2", "libmimalloc2.0", "libtcmalloc-minimal
 class Benchmark:
     name: str
     title: str
-    runs: int  # by default. They are chosen so that all the benchmarks take about twelve minutes.
+    runs: int  # by default. They are chosen so that all the benchmarks take about 25 minutes.
     tables: Callable[[Request], Iterable[Table]]
     parts: Sequence[str] = ()  # which can be run alone, as `prefix` + part
     prefix: str = ""
