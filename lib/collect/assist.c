@@ -111,8 +111,9 @@ static void spend_slice(void) {
 void assist_pay(size_t live_bytes) {
   size_t grown_bytes = claim_growth(live_bytes);
   if (!grown_bytes) return;
-  if (LOAD_RELAXED(&assists.braking) && grown_bytes < ASSIST_LEAST_BYTES && os_in_own_process()) {
-    spend_slice();
+  if (LOAD_RELAXED(&assists.braking) && os_in_own_process()) {
+    for (size_t slices = 1 + grown_bytes / ASSIST_LEAST_BYTES; slices && assist_is_active(); slices--)
+      spend_slice();
     return;
   }
   live_bytes = saturating_sub(live_bytes, LOAD_RELAXED(&assists.new_room_bytes));

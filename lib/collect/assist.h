@@ -14,8 +14,8 @@ bool assist_is_active(void);
 void assist_begin(size_t live_bytes);
 /* The roots have turned out to be so big. */
 void assist_note_roots(size_t root_bytes);
-/* The host makes work as fast as it is done. From now on, each time that a thread makes the heap grow a
- * little it is held up for a slice: many short delays in place of one long stop. */
+/* The host makes work as fast as it is done. From now on, a thread that makes the heap grow is held up for a
+ * slice, and for more if it takes much: many short delays in place of one long stop. */
 void assist_brake(void);
 /* The heap has grown so far past its goal that a long stop is the lesser evil. */
 bool assist_is_outrun(void);
