@@ -92,7 +92,7 @@ static void publish(struct budget budget, size_t footprint_bytes) {
   /* A small part of the room, since each process of the cgroup sees all of it. */
   size_t step_bytes = max_size(room_bytes / 16, max_size(budget.resident_bytes / 256, LEAST_STEP_BYTES));
   STORE_RELAXED(&limit.step_bytes, budget.limit_bytes ? step_bytes : 0);
-  STORE_RELAXED(&heap.pages.frugal, budget.limit_bytes && room_bytes < 8 * OS_HUGE_PAGE_BYTES);
+  STORE_RELAXED(&heap.pages.frugal, budget.limit_bytes && room_bytes < LIMIT_FRUGAL_ROOM_BYTES);
 }
 
 static void read_limits(void *unused) {

@@ -7,6 +7,9 @@
 
 #include "collect/budget.h"
 
+/* With less room, the heap takes no huge pages. */
+#define LIMIT_FRUGAL_ROOM_BYTES (16 * MIB)
+
 /* Fixed names and settings. Reads nothing yet. */
 void limit_start(const struct options *options);
 /* The caller makes sure that only one thread at a time changes it. */

@@ -153,6 +153,10 @@ void pressure_before_taking(size_t bytes) {
   if (LIKELY(!budget.allowed_bytes)) return;
   size_t live_bytes = collector_live_bytes();
   if (live_bytes < LOAD_RELAXED(&pressure.floor_bytes)) STORE_RELAXED(&pressure.floor_bytes, live_bytes);
+  /* On a busy machine the next reading may come too late for that. */
+  if (budget.resident_bytes + LIMIT_FRUGAL_ROOM_BYTES > budget.allowed_bytes &&
+      !LOAD_RELAXED(&heap.pages.frugal))
+    STORE_RELAXED(&heap.pages.frugal, true);
   if (budget.resident_bytes + bytes <= share(budget, GOAL_PERCENT)) return;
   if (reclaims()) wait_for_room(bytes);
   budget = limit_budget();
