@@ -27,8 +27,9 @@ static struct {
   struct limiter limiter;
 } pressure;
 
+/* Less what gleaner's own tables can grow by while a busy machine keeps a reading waiting. */
 static size_t share(struct budget budget, size_t percent) {
-  return budget.allowed_bytes / 100 * percent;
+  return saturating_sub(budget.allowed_bytes / 100 * percent, min_size(MIB, budget.allowed_bytes / 32));
 }
 
 /* Whether cycles can make room at all. */
@@ -46,7 +47,7 @@ static struct pacer_bounds bounds_under(struct budget budget) {
       &collector.pacer,
       (struct pacer_limit){
           .ceiling_bytes = saturating_sub(share(budget, GOAL_PERCENT) + heap_bytes, given_bytes),
-          .margin_bytes = share(budget, WALL_PERCENT - GOAL_PERCENT),
+          .margin_bytes = share(budget, WALL_PERCENT) - share(budget, GOAL_PERCENT),
           .floor_bytes = min_size(LOAD_RELAXED(&pressure.floor_bytes), live_bytes),
           .idle_bytes = saturating_sub(heap_used_bytes(), live_bytes),
           .probation_bytes = heap_probation_bytes(),
