@@ -4,9 +4,7 @@
 
 #include "base/bits.h"
 #include "os/confine.h"
-
-#include <pthread.h>
-#include <string.h>
+#include "os/stack.h"
 
 /* When a thread ends, libc releases all of its stack but the top 16 KiB. */
 enum { INHERITED_BYTES = 24 * KIB, ENTRY_COUNT = 32 };
@@ -14,22 +12,12 @@ enum { INHERITED_BYTES = 24 * KIB, ENTRY_COUNT = 32 };
 static thread_function *_Atomic functions[ENTRY_COUNT];
 
 static NOINLINE bool has_room(void) {
-  pthread_attr_t attributes;
-  if (os_confined() || pthread_getattr_np(pthread_self(), &attributes) != 0) return false;
-  void *lowest = NULL;
-  size_t bytes = 0;
-  pthread_attr_getstack(&attributes, &lowest, &bytes);
-  pthread_attr_destroy(&attributes);
-  return (uintptr_t)&attributes - (uintptr_t)lowest > 2 * (size_t)INHERITED_BYTES;
-}
-
-static NOINLINE void wipe_below(void) {
-  char dead[INHERITED_BYTES];
-  explicit_bzero(dead, sizeof dead);
+  uintptr_t lowest = os_confined() ? 0 : os_stack_range().start;
+  return lowest && (uintptr_t)__builtin_frame_address(0) - lowest > 2 * (size_t)INHERITED_BYTES;
 }
 
 static NOINLINE void *enter(void *argument, size_t index) {
-  if (has_room()) wipe_below();
+  if (has_room()) os_stack_wipe_below(INHERITED_BYTES);
   return functions[index](argument);
 }
 

@@ -14,6 +14,7 @@
 #include "os/cpu.h"
 #include "os/lock.h"
 #include "os/memory.h"
+#include "os/stack.h"
 #include "os/tasks.h"
 
 #include <errno.h>
@@ -34,11 +35,6 @@ static struct {
 
 static THREAD_LOCAL bool is_runner;
 
-static NOINLINE void wipe_below(void) {
-  char dead[WIPED_BYTES];
-  explicit_bzero(dead, sizeof dead);
-}
-
 /* The callbacks run below a gap, so that whole pages can be released. Returns the end of those. */
 static NOINLINE uintptr_t run_deep(void) {
   volatile char gap[WIPED_BYTES + OS_PAGE_BYTES];
@@ -49,6 +45,7 @@ static NOINLINE uintptr_t run_deep(void) {
   return align_up((uintptr_t)&gap[0], OS_PAGE_BYTES);
 }
 
+/* `stack_start` is 0 if it is not known. */
 static void take_turn(uintptr_t stack_start) {
   atomic_fetch_add(&runner.turns, 1);
   struct range used = {stack_start, run_deep()};
@@ -58,20 +55,9 @@ static void take_turn(uintptr_t stack_start) {
     used.start = max_size(used.start, used.end - 64 * KIB);
     explicit_bzero((void *)used.start, range_bytes(used));
   }
-  wipe_below();
+  os_stack_wipe_below(WIPED_BYTES);
   atomic_fetch_add(&runner.turns, 1);
   os_futex_wake_all(&runner.turns);
-}
-
-/* 0 if it is not known. */
-static uintptr_t find_stack_start(void) {
-  pthread_attr_t attributes;
-  void *start = NULL;
-  size_t bytes = 0;
-  if (pthread_getattr_np(pthread_self(), &attributes)) return 0;
-  pthread_attr_getstack(&attributes, &start, &bytes);
-  pthread_attr_destroy(&attributes);
-  return (uintptr_t)start;
 }
 
 /* A process whose first thread has called pthread_exit ends with its last. The kernel goes on counting the
@@ -85,7 +71,7 @@ static void *run(void *unused) {
   _Atomic uint32_t *pending = &lifetime_pending[QUEUE_NATIVE];
   is_runner = true;
   pthread_setname_np(pthread_self(), "gleaner-final");
-  for (uintptr_t stack_start = find_stack_start();;) {
+  for (uintptr_t stack_start = os_stack_range().start;;) {
     uint32_t barred = atomic_load(&runner.barred);
     if (!barred && atomic_load(pending))
       take_turn(stack_start);
@@ -157,7 +143,7 @@ size_t api_run_callbacks(void) {
   for (size_t most = api_pending_callbacks(); ran < most && lifetime_run_one(QUEUE_NATIVE);) ran++;
   if (ran) {
     registers_forget();
-    wipe_below();
+    os_stack_wipe_below(WIPED_BYTES);
   }
   await_turn(UINT64_MAX);
   return ran;

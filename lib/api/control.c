@@ -7,17 +7,13 @@
 #include "collect/tuning.h"
 #include "os/doubt.h"
 #include "os/log.h"
+#include "os/stack.h"
 
 #include <string.h>
 
-/* gleaner's frames will lie here, and must not show what the host's last calls have left in their gaps. */
-static NOINLINE void clear_stack_below(void) {
-  char frames[4 * KIB];
-  explicit_bzero(frames, sizeof frames);
-}
-
 int api_collect(void) {
-  clear_stack_below();
+  /* gleaner's frames will lie there, and their gaps must not show what the host's last calls have left. */
+  os_stack_wipe_below(4 * KIB);
   collector_enter();
   bool collected = collector_depth == 1 && schedule_collect_now();
   log_flush();

@@ -1,14 +1,11 @@
 # What stands behind the exported functions is part of every library, the preloaded one too.
-foreach name : ['barrier.c', 'lifetimes.c']
-  if fs.exists(name)
-    core_sources += files(name)
-  endif
-endforeach
 core_sources += files(
+  'barrier.c',
   'blocks.c',
   'callback_thread.c',
   'control.c',
   'forget_x86_64.c',
+  'lifetimes.c',
   'pool.c',
   'process.c',
   'refuse.c',

@@ -59,19 +59,18 @@ ALWAYS_INLINE const struct libgc_services *core(void) {
 void compat_lock(void);
 void compat_unlock(void);
 
-/* messages.c. Both formats are the client's to print: a warning has one %lu. */
+/* messages.c. Both go to the program's handlers. A warning's format takes one number at most. */
 
 void compat_warn(const char *format, GC_word argument);
 _Noreturn void compat_abort(const char *message);
 
 /* control.c */
 
-/* Carries out what the program has assigned to the variables. */
+/* Starts if need be, and carries out what the program has assigned to the variables. */
 void control_apply(void);
 /* From now on a cycle is one stop inside a call of the program's: for callbacks that no worker may run. */
 void control_keep_on_host(void);
 void control_notice(enum libgc_moment moment);
-void control_push_roots(void);
 void control_read_environment(void);
 
 /* allocate.c */
@@ -96,6 +95,9 @@ void *kinds_allocate_like(struct libgc_block block, size_t bytes);
 
 /* lifetimes.c: runs the finalizers that are due, or tells the program of them. */
 void finalizers_attend(void);
+
+/* roots.c: calls the program's GC_push_other_roots. */
+void roots_push_others(void);
 
 /* statistics.c */
 void statistics_end_cycle(void);

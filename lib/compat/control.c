@@ -172,7 +172,7 @@ static bool is_set(const char *name) {
 /* 0 if it is not set, or is bad. */
 static uint64_t read_size(const char *name, const char *complaint) {
   uint64_t size = 0;
-  if (is_set(name) && !(value_parse_size(value_trim(value_from(secure_getenv(name))), &size) && size))
+  if (is_set(name) && !(value_parse_size(value_from(secure_getenv(name)), &size) && size))
     compat_warn(complaint, 0);
   return size;
 }

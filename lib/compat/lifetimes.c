@@ -9,12 +9,8 @@ ACCESSORS(plain_callback, finalizer_notifier, GC_finalizer_notifier)
 
 static void set_finalizer(void *block, struct finalizer finalizer, GC_finalization_proc *old_function,
                           void **old_data) {
-  enum lifetime_result result = core()->set_finalizer(block, finalizer, old_function, old_data);
-  if (result == LIFETIME_NO_MEMORY)
+  if (core()->set_finalizer(block, finalizer, old_function, old_data) == LIFETIME_NO_MEMORY)
     compat_warn("GC Warning: no memory for the finalizer of 0x%lx\n", (GC_word)block);
-  if (result != LIFETIME_NOT_A_BLOCK) return;
-  if (old_function) *old_function = NULL;
-  if (old_data) *old_data = NULL;
 }
 
 #define REGISTRAR(name, order)                                                                               \

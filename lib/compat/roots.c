@@ -26,7 +26,7 @@ EXPORT void GC_set_push_other_roots(plain_callback callback) {
   __atomic_store_n(&GC_push_other_roots, callback, __ATOMIC_RELEASE);
 }
 
-void control_push_roots(void) {
+void roots_push_others(void) {
   plain_callback callback = CURRENT(GC_push_other_roots);
   if (callback) callback();
 }

@@ -27,8 +27,7 @@ void compat_unlock(void) {
 }
 
 static void start(void) {
-  static const struct libgc_client client = {allocate_slowly, control_notice, kinds_trace,
-                                             control_push_roots};
+  static const struct libgc_client client = {allocate_slowly, control_notice, kinds_trace, roots_push_others};
   libgleaner_private_attach_libgc(&client, &services);
   GC_least_plausible_heap_addr = (void *)services.heap_window.start;
   GC_greatest_plausible_heap_addr = (void *)services.heap_window.end;
@@ -46,7 +45,6 @@ void compat_start(void) {
 }
 
 EXPORT void GC_init(void) {
-  core();
   control_apply();
 }
 

@@ -2,6 +2,7 @@
  * here. What it cannot see is a thread's argument before the thread runs and its result after it has ended:
  * uncollectable blocks hold those. */
 #include "compat/compat.h"
+#include "os/stack.h"
 #include "roots/stop_signal.h"
 
 #include <dlfcn.h>
@@ -35,13 +36,9 @@ static struct result *results; /* guarded by compat_lock */
 EXPORT char *GC_stackbottom;
 
 EXPORT int GC_get_stack_base(struct GC_stack_base *base) {
-  pthread_attr_t attributes;
-  void *lowest = NULL;
-  size_t bytes = 0;
-  if (pthread_getattr_np(pthread_self(), &attributes)) return GC_UNIMPLEMENTED;
-  pthread_attr_getstack(&attributes, &lowest, &bytes);
-  pthread_attr_destroy(&attributes);
-  base->mem_base = (char *)lowest + bytes;
+  struct range stack = os_stack_range();
+  if (!stack.end) return GC_UNIMPLEMENTED;
+  base->mem_base = (void *)stack.end;
   return GC_SUCCESS;
 }
 

@@ -1,7 +1,7 @@
 /* Finding the stack of the allocation in progress. Three ways, each behind the one before:
  *
  * 1. A stack that was seen at this stack pointer and caller is tried by comparing its return addresses with
- * the slots that they lay in. The loads do not depend on each other, and no lock is taken.
+ *    the slots that they lay in. The loads do not depend on each other, and no lock is taken.
  * 2. The frames are walked by cached rules.
  * 3. libunwind makes the rule for a return address that is new. */
 #include "observe/capture.h"

@@ -1,5 +1,5 @@
-/* The one table of counters, behind GLEANER_STATS, `gleaner stat` and gleaner.h. docs/options.md explains the
- * keys, which are only ever added to. */
+/* The table of counters behind GLEANER_STATS and `gleaner stat`. docs/options.md explains the keys, which are
+ * only ever added to. */
 #pragma once
 
 #include "base/text.h"

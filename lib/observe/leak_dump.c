@@ -172,7 +172,7 @@ struct leak_totals leak_dump(int descriptor, enum dump_occasion occasion, const 
   if (!skipping && collector_depth)
     skipping = "the process ended in a signal handler that had interrupted malloc";
   if (skipping) return write_excuse(descriptor, occasion, skipping);
-  struct leak_totals totals = {.doubt = "there was not enough memory to search for leaks"};
+  struct leak_totals totals = {.doubt = SURVEY_OUT_OF_MEMORY};
   bool written = false;
   stacks_lock();
   struct job *job = meta_alloc(sizeof *job);

@@ -1,7 +1,7 @@
 /* The loaded objects that stacks have passed through, those since unloaded too.
  *
  * An address means one module only within an era; a new era begins whenever a known module is unloaded. All
- * calls need the lock of the stacks. */
+ * calls but the last need the lock of the stacks. */
 #pragma once
 
 #include "base/bits.h"

@@ -11,8 +11,6 @@ enum { REACHED_PER_CHUNK = 32 * 1024, GRANULE_BITS = 36 };
 #define FROM_ROOT low_bits(64 - GRANULE_BITS)
 #define FROM_UNKNOWN (FROM_ROOT - 1)
 
-static const char OUT_OF_MEMORY[] = "there was not enough memory to search for leaks";
-
 static uint64_t *reached_at(const struct survey *survey, size_t index) {
   return &survey->reached[index / REACHED_PER_CHUNK][index % REACHED_PER_CHUNK];
 }
@@ -59,11 +57,10 @@ static void reach(void *context, uintptr_t address, uintptr_t holder) {
   struct survey *survey = context;
   uintptr_t start = survey_leak_at(survey, address);
   if (!start || survey->trouble) return;
-  /* Among all tagged and unaligned words, some would hit any huge block by chance. The search drops the
-   * first. */
+  /* Some unaligned word would hit any huge block by chance. The search has dropped such tagged ones. */
   if (holder % sizeof holder && sieve_is_deep(address)) return;
   if (!make_room(survey)) {
-    survey->trouble = OUT_OF_MEMORY;
+    survey->trouble = SURVEY_OUT_OF_MEMORY;
     return;
   }
   const struct span *span = heap_span_at(start);
@@ -123,7 +120,7 @@ void survey_run(struct survey *survey, const struct frame *own) {
       (struct search){&survey->self, collector.options.pointers, .found = reach, .context = survey};
   survey->sites = meta_alloc((survey->stack_count + 1) * sizeof *survey->sites);
   if (!survey->sites) {
-    survey->trouble = OUT_OF_MEMORY;
+    survey->trouble = SURVEY_OUT_OF_MEMORY;
   } else if (!leak_roots_find(&survey->roots, own)) {
     survey->trouble = "the mappings could not be listed: /proc, a descriptor or memory was lacking";
   } else {
@@ -155,8 +152,8 @@ static uintptr_t holder_of(const struct survey *survey, size_t index) {
 }
 
 bool survey_chain(struct survey *survey, size_t stack_id, struct chain *chain) {
-  size_t
-      nearest[DUMP_MOST_CHAIN_LINKS]; /* from the far end; the last is always the one that the root holds */
+  /* From the far end; the last is always the one that the root holds. */
+  size_t nearest[DUMP_MOST_CHAIN_LINKS];
   size_t length = 0;
   for (size_t index = survey->sites[stack_id].first; index != FROM_ROOT;
        index = *reached_at(survey, index) >> GRANULE_BITS) {

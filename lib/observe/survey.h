@@ -5,6 +5,8 @@
 #include "observe/label.h"
 #include "observe/leak_roots.h"
 
+#define SURVEY_OUT_OF_MEMORY "there was not enough memory to search for leaks"
+
 struct block {
   uintptr_t start;
   size_t bytes; /* as requested */

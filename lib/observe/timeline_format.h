@@ -6,7 +6,7 @@
 #define TIMELINE_FORMAT "gleaner-timeline"
 enum { TIMELINE_VERSION = 1 };
 
-/* The histogram of pauses: bucket 0 is below 1 us, and each later one is twice as wide as the one before. */
+/* The histogram of pauses: bucket N ends at 2^N us, but for the last, which has no end. */
 enum { TIMELINE_BUCKETS = 28 };
 
 static inline unsigned timeline_bucket(uint64_t ns) {

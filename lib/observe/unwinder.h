@@ -1,6 +1,6 @@
 /* libunwind, kept at arm's length. It is loaded privately, so that its _Unwind_ functions displace nothing.
  * It runs as if on another process, through callbacks that take none of the loader's locks and need no pipe,
- * so it may run with the world stopped. All calls but the first two need the lock of the stacks. */
+ * so it may run with the world stopped. Stepping and making rules need the lock of the stacks. */
 #pragma once
 
 #include "base/bits.h"

@@ -1,9 +1,9 @@
 /* Weak pointers and ephemerons, and the notes of pools.
  *
  * READ-TWICE: a reader takes no lock. It loads the pointer, shades it, looks at the phase, and loads it
- * again. A last stop that comes after the shading finds the block marked, through the barrier or the reader's
- *   registers. One that came before has either left the phase at PHASE_CLEARING, or been followed by the
- *   clearing of the note. */
+ *   again. A last stop that comes after the shading finds the block marked, through the barrier or the
+ *   reader's registers. One that came before has either left the phase at PHASE_CLEARING, or been followed by
+ *   the clearing of the note. */
 #include "collect/lifetime/notes.h"
 #include "heap/heap.h"
 

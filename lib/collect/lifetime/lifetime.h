@@ -109,7 +109,7 @@ enum lifetime_result lifetime_add_link(void **slot, const void *target, enum lin
 enum lifetime_result lifetime_move_link(void **from, void **to, enum link_length length);
 bool lifetime_remove_link(void **slot, enum link_length length);
 
-/* For tests and counters. */
+/* For tests. */
 struct lifetime_counts {
   size_t notes, table_bytes;
   uint64_t ephemeron_steps; /* how often marking has looked at an ephemeron */

@@ -89,7 +89,7 @@ ALWAYS_INLINE void shade_out(const void *pointer) {
 void notes_enter(void);
 void notes_leave(void);
 
-/* All below need the lock, but for notes_walk and notes_trim. */
+/* All below need the lock, but for notes_walk, notes_trim and callbacks_announce. */
 
 /* Zeroed, renewed and loose. NULL if memory is short. */
 struct note *note_create(enum note_kind kind);
