@@ -15,11 +15,10 @@
 /* The audit takes GLEANER_STATS for itself, so it writes the user's files. Without %p, the program's only. */
 static void copy_counters(const json_t *counters, const char *pattern, pid_t program) {
   json_int_t pid = json_integer_value(json_object_get(counters, "pid"));
-  char *name = output_file_for_pid(pattern, pid), *programs_name = output_file_for_pid(pattern, program);
-  bool wanted = pid == program || strcmp(name, programs_name) != 0;
-  if (wanted && json_dump_file(counters, name, JSON_INDENT(2)) != 0)
+  if (pid != program && !output_file_holds_pid(pattern)) return;
+  char *name = output_file_for_pid(pattern, pid);
+  if (json_dump_file(counters, name, JSON_INDENT(2)) != 0)
     command_warn("cannot write %s: %s.", name, strerror(errno));
-  free(programs_name);
   free(name);
 }
 

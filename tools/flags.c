@@ -129,6 +129,12 @@ static void complain(const char *line) {
   command_warn("%s", line);
 }
 
+struct options flags_read_environment(void) {
+  struct options options = options_default();
+  if (!options_read_environment(&options, environ, complain)) exit(STATUS_USAGE);
+  return options;
+}
+
 /* The program's children read the variable too, perhaps in another directory. */
 static void anchor_file(const char *variable, const char *path, char *(*prepare)(const char *pattern)) {
   if (!path) return;
@@ -156,8 +162,7 @@ char **flags_read_with(const struct subcommand *subcommand, char **arguments, st
     char **rest = own.read ? own.read(own.state, arguments) : NULL;
     arguments = rest ? rest : read_flag(arguments);
   }
-  *options = options_default();
-  if (!options_read_environment(options, environ, complain)) exit(STATUS_USAGE);
+  *options = flags_read_environment();
   anchor_file("GLEANER_LOG", options->log_path, output_file_prepare);
   anchor_file("GLEANER_STATS", options->stats_path, output_file_prepare);
   anchor_file("GLEANER_PROFILE", options->profile_path, output_file_prepare);

@@ -19,6 +19,9 @@ struct own_flags {
 char **flags_read_with(const struct subcommand *subcommand, char **arguments, struct own_flags own,
                        struct options *options);
 
+/* The options that the GLEANER_ variables give. A mistake ends the command. */
+struct options flags_read_environment(void);
+
 bool flags_is_help(const char *word);
 void flags_print_options(void);
 void flags_print_wrapped(const char *words, int indent);

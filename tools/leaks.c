@@ -46,8 +46,8 @@ static char **read_own_flag(void *state, char **arguments) {
 }
 
 static int finish(const struct leaks_flags *flags, const struct dump_intake *intake, int programs_status) {
-  struct report_verdict verdict = report_finish(intake->report);
-  if (verdict.leaks && flags->leak_status) return flags->leak_status;
+  bool leaks = report_finish(intake->report);
+  if (leaks && flags->leak_status) return flags->leak_status;
   return intake->copy_failed ? STATUS_OWN_FAILURE : programs_status;
 }
 

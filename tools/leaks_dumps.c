@@ -4,6 +4,7 @@
 #include "base/dump_format.h"
 #include "command.h"
 #include "door.h"
+#include "dump_folder.h"
 #include "output_file.h"
 #include "process.h"
 
@@ -19,7 +20,7 @@
 static const char NOT_PRELOADED[] =
     "gleaner was not preloaded into it: it is static or set-uid, or its environment was cleared";
 
-struct dump {
+struct dump_source {
   pid_t pid;
   const char *file_name; /* in a folder of dumps */
   bool is_programs;
@@ -34,19 +35,18 @@ static bool write_file(const char *path, const char *bytes, size_t size) {
 }
 
 /* NULL if this dump is not to be kept. */
-static char *name_copy(const char *keep, const struct dump *dump) {
-  if (!keep) return NULL;
-  char *path = output_file_for_pid(keep, dump->pid), *anothers = output_file_for_pid(keep, 0), *name = NULL;
+static char *name_copy(const char *keep, const struct dump_source *dump) {
+  char *path = output_file_for_pid(keep, dump->pid), *name = NULL;
   if (output_file_is_folder(keep))
     name = command_format("%s%s", path, dump->file_name);
-  else if (dump->is_programs || strcmp(path, anothers) != 0)
+  else if (dump->is_programs || output_file_holds_pid(keep))
     name = command_format("%s", path);
-  free(anothers);
   free(path);
   return name;
 }
 
-static void keep_copy(struct dump_intake *intake, const struct dump *dump, const char *bytes, size_t size) {
+static void keep_copy(struct dump_intake *intake, const struct dump_source *dump, const char *bytes,
+                      size_t size) {
   char *path = name_copy(intake->keep, dump);
   if (path && !write_file(path, bytes, size)) {
     command_warn("cannot write %s: %s.", path, strerror(errno));
@@ -56,7 +56,7 @@ static void keep_copy(struct dump_intake *intake, const struct dump *dump, const
 }
 
 /* Returns NULL, or why the dump is of no use. */
-static char *take(struct dump_intake *intake, const struct dump *dump) {
+static char *take(struct dump_intake *intake, const struct dump_source *dump) {
   struct stat status;
   if (dump->descriptor < 0 || fstat(dump->descriptor, &status) != 0)
     return command_format("its dump cannot be opened: %s", strerror(errno));
@@ -64,8 +64,11 @@ static char *take(struct dump_intake *intake, const struct dump *dump) {
   if (!S_ISREG(status.st_mode) || !size) return command_format("its dump is empty");
   void *bytes = mmap(NULL, size, PROT_READ, MAP_PRIVATE, dump->descriptor, 0);
   if (bytes == MAP_FAILED) return command_format("its dump cannot be read: %s", strerror(errno));
-  keep_copy(intake, dump, bytes, size);
   char *complaint = report_add_bytes(intake->report, "its dump", bytes, size);
+  /* Outside a folder the dumps of a process share one name, which must end up with the latest. */
+  if (intake->keep &&
+      (complaint || output_file_is_folder(intake->keep) || !report_last_is_outdated(intake->report)))
+    keep_copy(intake, dump, bytes, size);
   munmap(bytes, size);
   return complaint;
 }
@@ -75,18 +78,10 @@ void leaks_take_running(struct dump_intake *intake, pid_t pid) {
   struct timespec now;
   clock_gettime(CLOCK_REALTIME, &now);
   char *name = command_format("%d.%lld%09ld" DUMP_SUFFIX, pid, (long long)now.tv_sec, now.tv_nsec);
-  char *complaint = take(intake, &(struct dump){pid, name, true, descriptor});
+  char *complaint = take(intake, &(struct dump_source){pid, name, true, descriptor});
   if (complaint) command_fail(STATUS_OWN_FAILURE, "process %d answered, but %s", pid, complaint);
   free(name);
   close(descriptor);
-}
-
-static pid_t pid_in(const char *name) {
-  return (pid_t)strtol(name, NULL, 10);
-}
-
-static bool ends_with(const char *name, const char *suffix) {
-  return strlen(name) > strlen(suffix) && strcmp(name + strlen(name) - strlen(suffix), suffix) == 0;
 }
 
 static void add_gap(struct dump_intake *intake, pid_t pid, char *reason) {
@@ -117,39 +112,35 @@ struct run_traces {
   bool program_dumped, program_owes, running_offspring_named;
 };
 
-static void take_entry(struct dump_intake *intake, DIR *folder, const char *name,
+static void take_entry(struct dump_intake *intake, DIR *folder, struct folder_entry entry,
                        const struct child_outcome *outcome, struct run_traces *traces) {
-  pid_t pid = pid_in(name);
+  pid_t pid = entry.pid;
   bool is_programs = pid == outcome->pid;
-  if (ends_with(name, DUMP_STARTED_SUFFIX)) {
+  if (entry.kind == FOLDER_DUMP_OWED) {
     traces->program_owes |= is_programs;
     traces->running_offspring_named |= !is_programs && process_state(pid) != PROCESS_ENDED;
     add_gap(intake, pid, explain_silence(pid, outcome));
-  } else if (ends_with(name, DUMP_SUFFIX)) {
+  } else {
     traces->program_dumped |= is_programs;
-    int descriptor = openat(dirfd(folder), name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    add_gap(intake, pid, take(intake, &(struct dump){pid, name, is_programs, descriptor}));
+    int descriptor = openat(dirfd(folder), entry.name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    add_gap(intake, pid, take(intake, &(struct dump_source){pid, entry.name, is_programs, descriptor}));
     if (descriptor >= 0) close(descriptor);
   }
 }
 
 void leaks_take_run(struct dump_intake *intake, DIR *folder, const struct child_outcome *outcome,
                     bool with_children) {
-  /* In order, so that the files of a process are neighbours, and its last dump is the one that is kept. */
-  struct dirent **entries = NULL;
-  int count = scandirat(dirfd(folder), ".", &entries, NULL, versionsort);
-  if (count < 0) command_fail(STATUS_OWN_FAILURE, "cannot list the dumps: %s.", strerror(errno));
+  dump_folder entries;
+  if (!dump_folder_list(&entries, dirfd(folder), "."))
+    command_fail(STATUS_OWN_FAILURE, "cannot list the dumps: %s.", strerror(errno));
   struct run_traces traces = {0};
-  for (int i = 0; i < count; i++) {
-    const char *name = entries[i]->d_name;
-    bool alone = (i == 0 || pid_in(entries[i - 1]->d_name) != pid_in(name)) &&
-                 (i == count - 1 || pid_in(entries[i + 1]->d_name) != pid_in(name));
-    if (with_children && alone && ends_with(name, DUMP_SPAWNED_SUFFIX))
-      report_add_gap(intake->report, pid_in(name), NOT_PRELOADED);
-    take_entry(intake, folder, name, outcome, &traces);
+  for (size_t i = 0; i < entries.count; i++) {
+    if (entries.items[i].kind != FOLDER_NOT_PRELOADED)
+      take_entry(intake, folder, entries.items[i], outcome, &traces);
+    else if (with_children)
+      report_add_gap(intake->report, entries.items[i].pid, NOT_PRELOADED);
   }
-  for (int i = 0; i < count; i++) free(entries[i]);
-  free(entries);
+  dump_folder_free(&entries);
 
   if (outcome->signal && !traces.program_owes)
     add_gap(intake, outcome->pid, describe_killing(outcome->signal));

@@ -1,4 +1,4 @@
-/* Names of files that the library will write, in which %p is the process id. */
+/* Names of files that will be written, in which %p is the process id. */
 #include "output_file.h"
 
 #include "command.h"
@@ -12,6 +12,14 @@
 
 bool output_file_is_folder(const char *pattern) {
   return pattern[0] && pattern[strlen(pattern) - 1] == '/';
+}
+
+bool output_file_holds_pid(const char *pattern) {
+  for (const char *at = pattern; *at; at++) {
+    if (at[0] == '%' && at[1] == 'p') return true;
+    at += at[0] == '%' && at[1] == '%';
+  }
+  return false;
 }
 
 char *output_file_for_pid(const char *pattern, long long pid) {
@@ -88,4 +96,10 @@ char *output_file_prepare_plain(const char *pattern) {
 
 char *output_file_prepare_or_folder(const char *pattern) {
   return prepare(pattern, output_file_is_folder(pattern) ? try_writing_within : try_writing);
+}
+
+bool output_file_overwrites(const char *output, const char *input) {
+  struct stat in, out;
+  return stat(input, &in) == 0 && stat(output, &out) == 0 && S_ISREG(in.st_mode) && in.st_dev == out.st_dev &&
+         in.st_ino == out.st_ino;
 }

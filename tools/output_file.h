@@ -1,10 +1,13 @@
-/* Names of files that the library will write, in which %p is the process id. The caller frees the results. */
+/* Names of files that will be written, in which %p is the process id. The caller frees the results. */
 #pragma once
 
 #include <stdbool.h>
 
 /* Such a name ends in a slash. */
 bool output_file_is_folder(const char *pattern);
+
+/* Whether each process gets a name of its own. */
+bool output_file_holds_pid(const char *pattern);
 
 char *output_file_for_pid(const char *pattern, long long pid);
 
@@ -15,3 +18,6 @@ char *output_file_in(const char *directory, const char *pattern);
 char *output_file_prepare(const char *pattern);
 char *output_file_prepare_plain(const char *pattern);
 char *output_file_prepare_or_folder(const char *pattern);
+
+/* Whether both name the same plain file. Neither is a pattern. */
+bool output_file_overwrites(const char *output, const char *input);

@@ -1,10 +1,10 @@
 /* `gleaner bench`: checks all that can be checked before the first run, runs, and writes the reports. */
 #include "../command.h"
 #include "../drop_box.h"
+#include "../flags.h"
 #include "../output_file.h"
 #include "../report/printable.h"
 #include "base/bits.h"
-#include "base/options.h"
 #include "contenders.h"
 #include "rounds.h"
 #include "settings.h"
@@ -60,9 +60,7 @@ static char *keep_input(const char *path) {
 static void check_output(const char *path, const char *input) {
   if (!path || is_dash(path)) return;
   free(output_file_prepare(path));
-  struct stat in, out;
-  if (input && stat(input, &in) == 0 && stat(path, &out) == 0 && S_ISREG(in.st_mode) &&
-      in.st_dev == out.st_dev && in.st_ino == out.st_ino)
+  if (input && output_file_overwrites(path, input))
     command_fail(STATUS_USAGE, "the report would overwrite the input, %s. Choose another file.",
                  printable(input));
 }
@@ -77,16 +75,11 @@ static void check_files(struct bench_settings *settings) {
     command_warn("the program does not get this standard input. To replay it in each run, add --input -.");
 }
 
-static void complain(const char *line) {
-  command_warn("%s", line);
-}
-
 static void check_surroundings(void) {
   /* The descriptors that a job hands on must not have the numbers that they are moved to. */
   for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++)
     if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDONLY);
-  struct options options = options_default();
-  if (!options_read_environment(&options, environ, complain)) exit(STATUS_USAGE);
+  flags_read_environment();
   if (!tree_can_be_walked())
     command_fail(STATUS_OWN_FAILURE,
                  "cannot read /proc/thread-self/children. bench needs /proc to be mounted, and a "

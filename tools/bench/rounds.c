@@ -26,11 +26,6 @@ struct rounds {
   bool is_confirmed;    /* the baseline has run since the last new difference */
 };
 
-static void discard(struct trial *trial) {
-  free(trial->sample.rss.items);
-  free(trial->reason);
-}
-
 static void judge_proof(const struct bench *bench, struct contender *contender, struct trial *trial,
                         struct proof_result result) {
   if (trial->outcome) {
@@ -61,7 +56,7 @@ static struct trial run_with_proof(struct rounds *rounds, struct contender *cont
     judge_proof(rounds->bench, contender, &trial, result);
     return trial;
   }
-  discard(&trial);
+  trial_free(&trial);
   free(result.complaint);
   contender_preload_library(contender);
   contender_note(contender,
@@ -107,7 +102,7 @@ static void run_one(struct rounds *rounds, struct contender *contender, bool is_
     contender->reason = trial.reason;
     trial.reason = NULL;
   }
-  discard(&trial);
+  trial_free(&trial);
 }
 
 static void run_round(struct rounds *rounds, bool is_first, bool is_timed) {

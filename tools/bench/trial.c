@@ -2,7 +2,6 @@
 #include "trial.h"
 
 #include "../command.h"
-#include "../output_file.h"
 #include "base/bits.h"
 #include "contenders.h"
 #include "counters.h"
@@ -223,7 +222,11 @@ struct trial trial_run(struct monitor *monitor, struct contender *contender, str
   for (;;) {
     struct trial trial = attempt(monitor, contender, proof);
     if (monitor->end != MONITOR_WAS_SUSPENDED) return trial;
-    free(trial.sample.rss.items);
-    free(trial.reason);
+    trial_free(&trial);
   }
+}
+
+void trial_free(struct trial *trial) {
+  free(trial->sample.rss.items);
+  free(trial->reason);
 }

@@ -10,5 +10,8 @@ struct trial {
   const struct job *timed; /* with its output and status, until the next trial */
 };
 
-/* With a proof that has begun, the probe is preloaded too. The caller frees the reason and the sample. */
+/* With a proof that has begun, the probe is preloaded too. */
 struct trial trial_run(struct monitor *monitor, struct contender *contender, struct proof *proof);
+
+/* Frees the reason and the sample. */
+void trial_free(struct trial *trial);

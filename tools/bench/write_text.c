@@ -3,7 +3,6 @@
 
 #include "base/bits.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum { LINE_COLUMNS = 100, MOST_COLUMNS = 8 };

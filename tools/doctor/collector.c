@@ -48,7 +48,7 @@ static struct trial run_trial(const char *tracker) {
                                   NULL};
   int status = 0;
   struct trial trial = {.output = errand_run((const char *[]){"/proc/self/exe", "doctor", TRIAL_FLAG, NULL},
-                                             settings, true, &status)};
+                                             settings, &status)};
   free(choice);
   trial.signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
   const char *start = strstr(trial.output, "{\n");
@@ -56,7 +56,7 @@ static struct trial run_trial(const char *tracker) {
   return trial;
 }
 
-static void trial_free(struct trial *trial) {
+static void free_trial(struct trial *trial) {
   json_decref(trial->counters);
   free(trial->output);
 }
@@ -139,7 +139,7 @@ static void diagnose_trackers(struct diagnosis *diagnosis, const char *in_use) {
                     better_works ? ", and not needed" : "", lack.reason);
     }
     better_works |= works;
-    trial_free(&trial);
+    free_trial(&trial);
   }
   json_put(diagnosis->document, "trackers", results);
 }
@@ -212,5 +212,5 @@ void diagnose_collector(struct diagnosis *diagnosis, const struct options *optio
   if (trial.counters) diagnose_choice(diagnosis, options->tracker, text_of(&trial, "tracker"));
   if (trial.counters || trial.signal) diagnose_trackers(diagnosis, text_of(&trial, "tracker"));
   if (trial.counters) diagnose_scan(diagnosis, options->scan, &trial);
-  trial_free(&trial);
+  free_trial(&trial);
 }

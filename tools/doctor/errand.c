@@ -30,14 +30,14 @@ static _Noreturn void become(const char *const *words, const char *const *settin
   _exit(STATUS_CANNOT_RUN);
 }
 
-char *errand_run(const char *const *words, const char *const *settings, bool and_errors, int *status) {
+char *errand_run(const char *const *words, const char *const *settings, int *status) {
   int ends[2];
   signal(SIGCHLD, SIG_DFL);
   pid_t pid = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
   if (pid < 0) command_fail(STATUS_OWN_FAILURE, "cannot start a process: %s.", strerror(errno));
   if (pid == 0) {
     dup2(ends[1], STDOUT_FILENO);
-    dup2(and_errors ? ends[1] : open("/dev/null", O_WRONLY | O_CLOEXEC), STDERR_FILENO);
+    dup2(ends[1], STDERR_FILENO);
     become(words, settings);
   }
   close(ends[1]);

@@ -9,7 +9,6 @@
 #include <fcntl.h>
 #include <gelf.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define SYSTEM_LOADER "/lib64/ld-linux-x86-64.so.2"
@@ -143,7 +142,7 @@ static bool diagnose_libraries(struct diagnosis *diagnosis, const char *file) {
   char *real = realpath(file, NULL), *position = NULL;
   char *list =
       errand_run((const char *[]){SYSTEM_LOADER, real ? real : file, NULL},
-                 (const char *[]){"LD_TRACE_LOADED_OBJECTS=1", "LD_PRELOAD", "LD_WARN", NULL}, true, &status);
+                 (const char *[]){"LD_TRACE_LOADED_OBJECTS=1", "LD_PRELOAD", "LD_WARN", NULL}, &status);
   bool takes_effect = status == 0;
   if (!takes_effect)
     diagnosis_add(diagnosis, "program", SEVERITY_PROBLEM, "Check that the file is whole and for this system.",

@@ -1,4 +1,4 @@
-/* Memory for reports, and arrays that grow. */
+/* Memory for the command, and arrays that grow. */
 #include "array.h"
 
 #include "../command.h"

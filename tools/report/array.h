@@ -1,4 +1,4 @@
-/* Memory for reports, and arrays that grow. A shortage ends the command. */
+/* Memory for the command, and arrays that grow. A shortage ends the command. */
 #pragma once
 
 #include <stddef.h>

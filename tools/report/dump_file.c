@@ -2,6 +2,7 @@
 #include "dump.h"
 
 #include "../command.h"
+#include "base/compiler.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -20,7 +21,7 @@ static const struct {
 };
 
 static char *describe_foreign(const char *bytes, size_t size) {
-  for (size_t i = 0; i < sizeof LOOKALIKES / sizeof LOOKALIKES[0]; i++) {
+  for (size_t i = 0; i < COUNT_OF(LOOKALIKES); i++) {
     size_t length = strlen(LOOKALIKES[i].start);
     if (size >= length && memcmp(bytes, LOOKALIKES[i].start, length) == 0)
       return command_format("is not a gleaner dump: it is %s.", LOOKALIKES[i].description);

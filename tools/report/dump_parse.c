@@ -3,6 +3,7 @@
 #include "dump.h"
 
 #include "../command.h"
+#include "base/compiler.h"
 #include "numbering.h"
 #include "printable.h"
 
@@ -283,6 +284,6 @@ void dump_free(struct dump *dump) {
                     dump->modules.items,   dump->places.items,     dump->stacks.items,
                     dump->leaks.items,     dump->pointers.items,   dump->reachable.items,
                     dump->links.items,     dump->chains.items,     dump->samples.items};
-  for (size_t i = 0; i < sizeof arrays / sizeof arrays[0]; i++) free(arrays[i]);
+  for (size_t i = 0; i < COUNT_OF(arrays); i++) free(arrays[i]);
   free(dump);
 }

@@ -7,13 +7,17 @@
 
 /* The clock counts milliseconds, so ties are common. The rest makes the order independent of the input's. */
 static int compare_times(const void *left, const void *right) {
-  const struct dump *a = *(struct dump *const *)left, *b = *(struct dump *const *)right;
+  const struct dump *a = *(const struct dump *const *)left, *b = *(const struct dump *const *)right;
   if (a->time_ms != b->time_ms) return ORDER_OF(a->time_ms, b->time_ms);
   if (a->pid != b->pid) return ORDER_OF(a->pid, b->pid);
   bool a_is_last = a->occasion == DUMP_AT_EXIT, b_is_last = b->occasion == DUMP_AT_EXIT;
   if (a_is_last != b_is_last) return ORDER_OF(a_is_last, b_is_last);
   if (a->leaks.count != b->leaks.count) return ORDER_OF(a->leaks.count, b->leaks.count);
   return ORDER_OF(a->checksum, b->checksum);
+}
+
+bool family_is_earlier(const struct dump *dump, const struct dump *other) {
+  return compare_times(&dump, &other) < 0;
 }
 
 static bool seen_before(struct numbering *seen, const void *key, size_t bytes) {

@@ -4,6 +4,8 @@
 
 #include "dump.h"
 
+bool family_is_earlier(const struct dump *dump, const struct dump *other);
+
 /* Frees and removes the dumps that a later one of the same process supersedes, and returns how many remain.
  * Those are put in the order in which they were written. */
 size_t family_keep_latest(struct dump **dumps, size_t count);

@@ -3,7 +3,6 @@
 
 #include "array.h"
 
-#include <stdbool.h>
 #include <stdint.h>
 
 #define NO_NUMBER UINT32_MAX

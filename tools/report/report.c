@@ -4,6 +4,8 @@
 #include "../command.h"
 #include "../output_file.h"
 #include "../timeline/timeline.h"
+#include "base/compiler.h"
+#include "family.h"
 #include "formats.h"
 
 #include <errno.h>
@@ -32,7 +34,7 @@ static enum report_format choose_format(const struct report_flags *flags) {
                  {".pprof", REPORT_PPROF},
                  {".pb.gz", REPORT_PPROF}};
   if (flags->format_is_chosen || !flags->output) return flags->format;
-  for (size_t i = 0; i < sizeof ENDINGS / sizeof ENDINGS[0]; i++) {
+  for (size_t i = 0; i < COUNT_OF(ENDINGS); i++) {
     size_t length = strlen(flags->output), ending = strlen(ENDINGS[i].ending);
     if (length > ending && strcasecmp(flags->output + length - ending, ENDINGS[i].ending) == 0)
       return ENDINGS[i].format;
@@ -42,9 +44,7 @@ static enum report_format choose_format(const struct report_flags *flags) {
 
 /* A dump of a process that has ended cannot be made again. */
 static void refuse_to_overwrite(const struct report *report, const char *input) {
-  struct stat in, out;
-  if (report->output && stat(input, &in) == 0 && stat(report->output, &out) == 0 && S_ISREG(in.st_mode) &&
-      in.st_dev == out.st_dev && in.st_ino == out.st_ino)
+  if (report->output && output_file_overwrites(report->output, input))
     command_fail(STATUS_USAGE,
                  "the report would overwrite %s, from which it is made. Choose another --output.", input);
 }
@@ -140,6 +140,14 @@ char *report_add_bytes(struct report *report, const char *name, const void *byte
   return add_dump(report, name, dump, complaint);
 }
 
+bool report_last_is_outdated(const struct report *report) {
+  struct dump *const *dumps = report->findings.dumps.items;
+  size_t last = report->findings.dumps.count - 1;
+  for (size_t i = 0; i < last; i++)
+    if (dumps[i]->pid == dumps[last]->pid && family_is_earlier(dumps[last], dumps[i])) return true;
+  return false;
+}
+
 void report_add_gap(struct report *report, long long pid, const char *reason) {
   findings_add_gap(&report->findings, pid, reason);
 }
@@ -184,7 +192,7 @@ static bool write_output(struct report *report) {
   return fclose(stream) == 0 && !failed;
 }
 
-struct report_verdict report_finish(struct report *report) {
+bool report_finish(struct report *report) {
   struct findings *findings = &report->findings;
   bool is_timeline = report->timeline.recordings.count;
   if (!is_timeline) findings_analyse(findings);
@@ -198,9 +206,9 @@ struct report_verdict report_finish(struct report *report) {
     command_warn("%s The report is in %s.", summary, report->output);
     free(summary);
   }
-  struct report_verdict verdict = {leaked_of(findings->totals).blocks > 0, findings->gaps.count > 0};
+  bool leaks = leaked_of(findings->totals).blocks > 0;
   findings_free(findings);
   timeline_free(&report->timeline);
   free(report);
-  return verdict;
+  return leaks;
 }

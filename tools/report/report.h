@@ -1,4 +1,4 @@
-/* Turns dumps into a report. This is all of tools/report that the rest of the command uses. */
+/* Turns dumps or timelines into a report, for `gleaner report` and `gleaner leaks`. */
 #pragma once
 
 #include <stdbool.h>
@@ -20,8 +20,8 @@ struct report_flags {
   size_t suppression_count;
 };
 
-/* If the first word is a flag of reports, reads it and its value and
- * returns the words after them. Otherwise returns NULL. A mistake ends the command. */
+/* If the first word is a flag of reports, reads it and its value and returns the words after them. Otherwise
+ * returns NULL. A mistake ends the command. */
 char **report_flags_read(struct report_flags *flags, char **arguments);
 
 /* The flag that a mistyped word was meant to be, or NULL. */
@@ -41,15 +41,13 @@ struct report *report_open(const struct report_flags *flags, FILE *default_strea
 char *report_add_file(struct report *report, const char *path);
 char *report_add_bytes(struct report *report, const char *name, const void *bytes, size_t size);
 
+/* After a dump has been added: whether the report has a later one of the same process. */
+bool report_last_is_outdated(const struct report *report);
+
 /* Makes the report incomplete: a process (or 0, if none in particular) gave no dump. The reason is copied,
  * and reads like "it was killed by SIGKILL". */
 void report_add_gap(struct report *report, long long pid, const char *reason);
 
-struct report_verdict {
-  bool leaks;      /* some remain after suppression */
-  bool incomplete; /* there is a gap, or a dump says that its scan was not complete */
-};
-
 /* Writes the report and frees it. If it goes to a file, one line on standard error sums it up. A failure to
- * write ends the command with STATUS_OWN_FAILURE. */
-struct report_verdict report_finish(struct report *report);
+ * write ends the command with STATUS_OWN_FAILURE. Returns whether leaks remain after suppression. */
+bool report_finish(struct report *report);

@@ -1,12 +1,13 @@
-/* `gleaner report`: makes a report of dumps that the library wrote earlier, perhaps on another machine. */
+/* `gleaner report`: makes a report of files that the library wrote earlier, perhaps on another machine. */
 #include "../command.h"
+#include "../dump_folder.h"
 #include "../flags.h"
 #include "array.h"
 #include "base/dump_format.h"
 #include "report.h"
 
-#include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -28,50 +29,32 @@ static void account(struct intake *intake, char *complaint) {
   free(complaint);
 }
 
-static bool has_suffix(const char *name, const char *suffix) {
-  const char *dot = strrchr(name, '.');
-  return dot && strcmp(dot, suffix) == 0;
-}
-
-static long long pid_in(const struct dirent *entry) {
-  return strtoll(entry->d_name, NULL, 10);
-}
-
-/* NULL unless the entry stands for a process that left no dump. The files of a process are neighbours. */
-static const char *explain_silence(struct dirent *const *entries, int count, int at) {
-  if (has_suffix(entries[at]->d_name, DUMP_STARTED_SUFFIX))
-    return "it left no dump: it is still running, was killed, or could not write one";
-  bool alone = (at == 0 || pid_in(entries[at - 1]) != pid_in(entries[at])) &&
-               (at == count - 1 || pid_in(entries[at + 1]) != pid_in(entries[at]));
-  return alone && has_suffix(entries[at]->d_name, DUMP_SPAWNED_SUFFIX) ? "gleaner was not preloaded into it"
-                                                                       : NULL;
-}
-
 static void take_folder(struct intake *intake, const char *folder) {
-  struct dirent **entries = NULL;
-  int count = scandir(folder, &entries, NULL, versionsort);
-  if (count < 0) {
+  static const char *const SILENCES[] = {
+      [FOLDER_DUMP_OWED] = "it left no dump: it is still running, was killed, or could not write one",
+      [FOLDER_NOT_PRELOADED] = "gleaner was not preloaded into it",
+  };
+  dump_folder entries;
+  if (!dump_folder_list(&entries, AT_FDCWD, folder)) {
     account(intake, command_format("%s cannot be listed: %s.", folder, strerror(errno)));
     return;
   }
-  size_t before = intake->taken + intake->refused;
-  for (int i = 0; i < count; i++) {
-    const char *name = entries[i]->d_name, *silence = explain_silence(entries, count, i);
-    if (silence) {
-      report_add_gap(intake->report, pid_in(entries[i]), silence);
-      intake->taken++;
-    } else if (has_suffix(name, DUMP_SUFFIX)) {
-      char *path = command_format("%s%s%s", folder, folder[strlen(folder) - 1] == '/' ? "" : "/", name);
+  for (size_t i = 0; i < entries.count; i++) {
+    struct folder_entry entry = entries.items[i];
+    if (entry.kind == FOLDER_DUMP) {
+      char *path = command_format("%s%s%s", folder, folder[strlen(folder) - 1] == '/' ? "" : "/", entry.name);
       account(intake, report_add_file(intake->report, path));
       free(path);
+    } else {
+      report_add_gap(intake->report, entry.pid, SILENCES[entry.kind]);
+      intake->taken++;
     }
   }
-  for (int i = 0; i < count; i++) free(entries[i]);
-  free(entries);
-  if (before == intake->taken + intake->refused)
+  if (!entries.count)
     account(intake, command_format("%s is a folder with no dump in it: no name ends in " DUMP_SUFFIX
                                    ". Give other files by name.",
                                    folder));
+  dump_folder_free(&entries);
 }
 
 static void take(struct intake *intake, const char *path) {

@@ -2,6 +2,7 @@
 #include "suppressions.h"
 
 #include "../command.h"
+#include "base/compiler.h"
 #include "printable.h"
 
 #include <errno.h>
@@ -30,7 +31,7 @@ static const char *const BLANKS[] = {" ", "\t", "\f", "\v", "\x1a", "\u00a0", "\
 static struct span trim(struct span span) {
   for (size_t before = 0; before != length_of(span);) {
     before = length_of(span);
-    for (size_t i = 0; i < sizeof BLANKS / sizeof BLANKS[0]; i++) {
+    for (size_t i = 0; i < COUNT_OF(BLANKS); i++) {
       size_t length = strlen(BLANKS[i]);
       if (begins_with(span, BLANKS[i])) span.start += length;
       if (length_of(span) >= length && memcmp(span.end - length, BLANKS[i], length) == 0) span.end -= length;

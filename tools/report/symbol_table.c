@@ -1,6 +1,7 @@
 /* The functions and variables in a module's ELF symbol tables, by address. */
 #include "symbol_table.h"
 
+#include "base/compiler.h"
 #include "printable.h"
 
 #include <gelf.h>
@@ -62,7 +63,7 @@ char *symbol_readable(const char *name) {
   static const char *const SUFFIXES[] = {" [clone .", ".cold",      ".constprop.", ".isra.",
                                          ".llvm.",    ".lto_priv.", ".part."};
   char *plain = demangled ? demangled : bare;
-  for (size_t i = 0; i < sizeof SUFFIXES / sizeof SUFFIXES[0]; i++) {
+  for (size_t i = 0; i < COUNT_OF(SUFFIXES); i++) {
     char *suffix = strstr(plain, SUFFIXES[i]);
     if (!suffix || suffix == plain) continue;
     char next = suffix[strlen(SUFFIXES[i])];

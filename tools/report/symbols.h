@@ -32,7 +32,7 @@ struct location {
   struct frame *frames;
 };
 
-/* All zeros is empty. It owns what its functions return. */
+/* All zeros is empty. It owns the locations and modules. */
 struct symbols {
   const char *debug_directory;
   struct numbering module_keys, location_keys, frame_keys;

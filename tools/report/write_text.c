@@ -2,6 +2,7 @@
  */
 #include "formats.h"
 
+#include "base/compiler.h"
 #include "traces.h"
 
 #include <inttypes.h>
@@ -117,7 +118,7 @@ static void print_process(const struct page *page, const struct process *process
   print_sites(page, process, MEASURE_INDIRECT);
   struct amount leaked = leaked_of(process->totals);
   if (leaked.blocks && page->findings->processes.count > 1) print_total(page, process, leaked, "leaked");
-  for (size_t i = 0; i < sizeof PARTS / sizeof PARTS[0]; i++) {
+  for (size_t i = 0; i < COUNT_OF(PARTS); i++) {
     if (!process->ranked[PARTS[i].measure].count) continue;
     print_sites(page, process, PARTS[i].measure);
     print_total(page, process, process->totals[PARTS[i].measure], PARTS[i].total);

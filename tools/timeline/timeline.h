@@ -32,7 +32,7 @@ extern const char *const SERIES_NAMES[SERIES_COUNT];
 
 typedef ARRAY_OF(struct sample) sample_list;
 
-/* One program in one process. Intervals and samples are in order of time once timeline_sort has run. */
+/* One program in one process. Samples are in order of time once timeline_sort has run. */
 struct recording {
   long long pid;
   char *name;
@@ -57,7 +57,7 @@ bool timeline_may_begin_with(int byte);
  * free. A file that is cut short is used as far as it goes. */
 char *timeline_read(struct timeline *timeline, FILE *file, const char *name);
 
-/* Also puts first the recordings that have most to show. */
+/* Sorts the samples, and puts the recordings with the most cycles first. */
 void timeline_sort(struct timeline *timeline);
 void timeline_free(struct timeline *timeline);
 
