@@ -23,7 +23,7 @@ short_jobs = {
   'soft-dirty': [files('tracker_test.py'), 'InBrief'],
 }
 long_jobs = {
-  'jq': [files('oom_test.py'), 'JqInFull'],
+  'jq': [files('oom_test.py'), 'Jq'],
   'prefork': [files('oom_test.py'), 'PreforkInFull'],
   'version-1': [files('limits_test.py'), 'Version1'],
   'version-2': [files('limits_test.py'), 'Version2'],

@@ -44,8 +44,6 @@ class Jq(unittest.TestCase):
         self.run_jq(None, streaming, lowered)
         self.run_jq({}, streaming, lowered)
 
-
-class JqInFull(Jq):
     def test_alone(self) -> None:
         self.compare()
 
@@ -54,6 +52,9 @@ class JqInFull(Jq):
 
     def test_after_the_limit_is_lowered(self) -> None:
         self.compare(lowered=True)
+
+    def test_streaming_after_the_limit_is_lowered(self) -> None:
+        self.compare(streaming=True, lowered=True)
 
 
 class Prefork(unittest.TestCase):
