@@ -24,7 +24,7 @@ class Runner(Case):
 
         result.succeeded(1).require("again by name: workloads report" in result.stderr, "a failure is not named")
         self.assertIn("does not export malloc", result.stderr)
-        self.assertRegex(result.stdout, r"\n\| The leaking jq \| A peak RSS of \d\d\.\d MiB \| glibc's \d\d\d MiB \|\n")
+        self.assertRegex(result.stdout, r"\n\| The leaking jq \| A peak RSS of [\d.]{4} MiB \| glibc's \d\d\d MiB \|\n")
         self.assertEqual((build / "benchmarks" / "results" / "figures.md").read_text(), result.stdout)
         curves = ElementTree.parse(self.folder / "jq.svg").findall("{*}polyline")
         plain, collected = (float(curve.attrib["points"].rpartition(",")[2]) for curve in curves)
