@@ -104,7 +104,7 @@ def read_settings() -> tuple[list[str], Request]:
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"all by default, or some of: {', '.join(known)}")
     parser.add_argument("--runs", type=int, help="timed runs of each (default: from 1 to 5, as in the docs)")
-    parser.add_argument("--allocators", default="", help="for workloads, redis and preloaded, with commas between")
+    parser.add_argument("--allocators", default="", help="for workloads, startup, redis and preloaded; commas between")
     parser.add_argument("--collectors", default="", help="for trees and cache: allocators, boehm and go")
     parser.add_argument("--baseline", help="of the ratios (default: as in the docs, else the first)")
     parser.add_argument("--filter", default=".", help="a regular expression for the cases of the small benchmarks")

@@ -90,7 +90,6 @@ void witnesses_fill(void **slots);
 /* For a case that looks at the pointer when it comes back. */
 bool witness_is_whole(const void *block);
 void witnesses_check(void);
-size_t witnesses_made(void);
 /* Holds new witnesses on this stack alone while the action runs. */
 void witnesses_hold_during(void (*action)(void));
 /* Scrubs, churns and checks. */

@@ -77,10 +77,6 @@ void witnesses_check(void) {
   CHECK(lost == 0);
 }
 
-size_t witnesses_made(void) {
-  return record_count;
-}
-
 NOINLINE void witnesses_hold_during(void (*action)(void)) {
   void *slots[WITNESSES];
   witnesses_fill(slots);
