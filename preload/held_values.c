@@ -1,4 +1,4 @@
-/* Wrappers of the calls that give the kernel a value to hand back later. */
+/* Wrappers of the calls that give the kernel a value to hand back later, and of ioctl. */
 #include "handlers.h"
 
 #include "collect/host.h"

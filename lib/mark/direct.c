@@ -11,11 +11,7 @@ static _Atomic(struct span *) stack;
 
 static void shade(struct target target) {
   if (span_is_live(target.span, target.slot)) return;
-  size_t word = target.slot / 64;
-  atomic_fetch_or(&span_marks(target.span, word)->marked, bit_at(target.slot));
-  if (atomic_load(&target.span->pending) & bit_at(word) ||
-      atomic_fetch_or(&target.span->pending, bit_at(word) | SPAN_QUEUED) & SPAN_QUEUED)
-    return;
+  if (!span_mark_and_pend(target.span, target.slot / 64, bit_at(target.slot))) return;
   target.span->queue_next = LOAD_RELAXED(&stack);
   while (!atomic_compare_exchange_weak(&stack, &target.span->queue_next, target.span)) continue;
 }

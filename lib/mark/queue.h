@@ -21,6 +21,14 @@
 
 #define SPAN_QUEUED bit_at(63)
 
+/* Marks slots of one mark word (MARK-THEN-PEND). True if the caller must now queue the span (QUEUE-ONCE). */
+ALWAYS_INLINE bool span_mark_and_pend(struct span *span, size_t word, uint64_t slots) {
+  atomic_fetch_or(&span_marks(span, word)->marked, slots);
+  /* No bit of a word is ever set without SPAN_QUEUED. */
+  if (atomic_load(&span->pending) & bit_at(word)) return false;
+  return !(atomic_fetch_or(&span->pending, bit_at(word) | SPAN_QUEUED) & SPAN_QUEUED);
+}
+
 ALWAYS_INLINE void span_list_add(struct span_list *list, struct span *span) {
   span->queue_next = NULL;
   *(list->count++ ? &list->tail->queue_next : &list->head) = span;

@@ -14,15 +14,11 @@ static NOINLINE void scan_altered(struct marker *marker, struct range range) {
   marker->sieve.bounds = bounds;
 }
 
-ALWAYS_INLINE void scan_inline(struct marker *marker, const struct span *span, struct range range) {
+void scan_part(struct marker *marker, const struct span *span, struct range range) {
   if (UNLIKELY(atomic_load(&span->altered)))
     scan_altered(marker, range);
   else
     shade_range(marker, range);
-}
-
-void scan_part(struct marker *marker, const struct span *span, struct range range) {
-  scan_inline(marker, span, range);
 }
 
 void scan_runs(struct marker *marker, const struct span *span, size_t word, uint64_t slots,
@@ -35,7 +31,7 @@ void scan_runs(struct marker *marker, const struct span *span, size_t word, uint
     unsigned first = 0;
     size_t count = take_run(&slots, &first);
     struct range run = {start + first * bytes, start + (first + count) * bytes};
-    scan_inline(marker, span, range_overlap(run, within));
+    scan_part(marker, span, range_overlap(run, within));
   }
 }
 

@@ -1,6 +1,6 @@
 /* A plain search for pointers that also tells where each one lies. The verifier and the search for leaks use
- * it, with the world stopped. It shares no code with the scan kernels. It drops every tagged pointer that
- * lies deep in a large block, where they drop only those in noise (NOISE-NOT-DEEP). */
+ * it, with the world stopped. It shares only sieve_is_deep with the scan kernels: it drops every tagged
+ * pointer that lies deep in a large block, where they drop only those in noise (NOISE-NOT-DEEP). */
 #pragma once
 
 #include "base/options.h"

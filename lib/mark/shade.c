@@ -19,11 +19,7 @@ static void mark_targets(struct marker *marker) {
     uint64_t bits = 0;
     for (; i < fresh && targets[i].span == span && targets[i].slot / 64 == word; i++)
       bits |= bit_at(targets[i].slot);
-    atomic_fetch_or(&span_marks(span, word)->marked, bits);
-    /* MARK-THEN-PEND. No bit of a word is ever set without SPAN_QUEUED. */
-    if (atomic_load(&span->pending) & bit_at(word)) continue;
-    if (!(atomic_fetch_or(&span->pending, bit_at(word) | SPAN_QUEUED) & SPAN_QUEUED))
-      span_list_add(&marker->queue, span);
+    if (span_mark_and_pend(span, word, bits)) span_list_add(&marker->queue, span);
   }
   marker->target_count = 0;
 }

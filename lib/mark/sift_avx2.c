@@ -37,8 +37,8 @@ TARGET ALWAYS_INLINE struct mesh mesh_of(const struct sieve *sieve) {
 struct sifted {
   __m256i packed; /* the plain pointers, at the front */
   unsigned count;
-  uint32_t
-      odd; /* a bit for each other byte that is the key, and follows a fitting byte or begins a granule */
+  /* A bit for each other byte that is the key, and follows a fitting byte or begins a granule. */
+  uint32_t odd;
 };
 
 TARGET ALWAYS_INLINE struct sifted sift_vector(const struct mesh *mesh, __m256i words) {

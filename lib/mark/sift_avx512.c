@@ -28,6 +28,7 @@ TARGET uintptr_t *sift_avx512(const struct sieve *sieve, uintptr_t start, uint64
       granules >>= skipped;
       start += skipped * GRANULE_BYTES;
     }
+    /* Two words for each of four granules. The others read as zero, which is neither pointer nor key. */
     __mmask8 lanes = (__mmask8)(_pdep_u32((unsigned)granules, 0x55) * 3);
     /* On some processors a masked load does not set the prefetcher going. */
     __m512i words = (granules & 0xf) == 0xf ? _mm512_loadu_si512((const void *)start)

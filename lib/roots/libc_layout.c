@@ -54,7 +54,7 @@ static int find_headers(struct dl_phdr_info *program, size_t bytes, void *unused
   return 1;
 }
 
-/* It is never loaded here, so that no copy of it comes to lie on a stack. */
+/* Returns where the mark lies. It is never loaded here, so that no copy of it comes to lie on a stack. */
 static const uintptr_t *make_context_mark(void) {
   static ucontext_t context;
   static uintptr_t stack[8];
@@ -63,8 +63,8 @@ static const uintptr_t *make_context_mark(void) {
   return (const uintptr_t *)context_place(&context).stack;
 }
 
-/* Likewise for the start of a thread's stack, which is followed by the size. The first thread's starts at 0.
- */
+/* No offset is published for the start of a thread's stack either, so it is known by its value and the size
+ * that follows it. The first thread's starts at 0. */
 static size_t find_stack(void) {
   const uintptr_t *words = __builtin_thread_pointer();
   for (size_t i = libc_layout.thread.keys / sizeof *words;

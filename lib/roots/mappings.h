@@ -21,8 +21,9 @@ struct root_list {
 
 /* Reads the list afresh. Returns 0, or the negated error number if it may be incomplete.
  *
- * It raises doubt over the rings of asynchronous I/O, and flags the spans whose mapping the host has changed
- * behind libc's back. While the heap may be `write_protected` by a tracker, that alone is no such change. */
+ * Unless the roots are declared, it raises doubt over the rings of asynchronous I/O. It flags the spans whose
+ * mapping the host has changed behind libc's back. While the heap may be `write_protected` by a tracker, that
+ * alone is no such change. */
 long root_list_read(struct root_list *list, bool write_protected);
 
 const struct root_mapping *root_list_find(const struct root_list *list, uintptr_t address);

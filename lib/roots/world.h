@@ -3,9 +3,9 @@
 
 #include "base/bits.h"
 
-/* The caller holds the heap's locks, then world_lock, then meta_lock (which world_stop may drop and retake to
- * allocate). It is a worker, or a host thread on a stack of gleaner's with all signals blocked. No worker
- * starts meanwhile. world_lock is also held across fork. */
+/* The caller holds the heap's locks, then world_lock, then meta_lock. It is a worker, or a host thread on a
+ * stack of gleaner's with all signals blocked. No worker starts meanwhile. world_lock is also held across
+ * fork. */
 void world_lock(void);
 void world_unlock(void);
 
@@ -30,8 +30,8 @@ void world_visit_stacks(void (*visit)(void *context, uintptr_t address), void *c
 struct stopped_thread {
   int tid;
   uintptr_t ip, sp, bp; /* the red zone below `sp` is live too */
-  struct range
-      registers[2]; /* where the general and the vector ones were saved; a sleeper has no vector ones */
+  /* Where the general and the vector ones were saved. A sleeper has no vector ones. */
+  struct range registers[2];
   struct range alternate_stack; /* as it was at the last stop signal */
 };
 

@@ -28,7 +28,7 @@ struct tracker {
   bool (*watch_root)(struct range mapping);
   /* As collect_heap, for part of a watched mapping that may have been moved or replaced since. */
   bool (*collect_root)(struct range range, bool arm, range_visitor *visit, void *context);
-  /* Ends tracking of all watched mappings. */
+  /* Ends tracking of all watched mappings. May be NULL. */
   void (*forget_roots)(void);
 
   /* From a host thread, while pages may be armed: this range of the heap is about to be written, or the host

@@ -119,7 +119,7 @@ static bool open_tracker(void) {
   state.pagemap = os_open("/proc/thread-self/pagemap", O_RDONLY);
   bool opened = open_faults() && state.pagemap >= 0;
   if (opened && !state.proven) {
-    /* Before that, the quick loop could take a written page for an armed one if it was swapped out or being
+    /* In older kernels the quick loop can take a written page for an armed one if it is swapped out or being
      * moved (commit 2c7ad9a590d1 of Linux). */
     state.trusts_quick_query = kernel_is_at_least(6, 9);
     state.proven = passes_trial();
