@@ -1,6 +1,8 @@
 /* The only pointer is on its way through a pipe. Probation covers a transit that spans one cycle. */
 #include "hazard.h"
 
+#include <malloc.h>
+
 static int channel[2];
 
 /* Cycles are counted by their lines in the trace, which the traits send to this file. */
@@ -14,12 +16,15 @@ static size_t cycles_so_far(void) {
   return lines;
 }
 
+/* Trimming waits for a cycle that has begun, and sweeps. Leaking on until a late worker has written its line
+ * could make the next cycle due, and the transit would span two. */
 static void leak_until_a_cycle_ends(void) {
   if (!reclaiming_expected()) return;
   size_t before = cycles_so_far();
   for (int i = 0; cycles_so_far() == before; i++) {
     CHECK(i < 4096);
     leak(32 * KIB);
+    malloc_trim(0);
   }
 }
 
@@ -37,7 +42,6 @@ static void transit_across_one_cycle(void) {
   send_witnesses();
   scrub();
   leak_until_a_cycle_ends();
-  leak(512 * KIB);
   CHECK(read(channel[0], arrived, sizeof arrived) == sizeof arrived);
   witnesses_check();
 }
