@@ -6,8 +6,6 @@
 
 #include "collect/collector.h"
 #include "collect/schedule.h"
-#include "heap/hollow.h"
-#include "heap/sweep.h"
 #include "os/clock.h"
 #include "os/confine.h"
 #include "os/log.h"
@@ -26,7 +24,7 @@ static struct {
   _Atomic int kind;
   _Atomic uint64_t amount;
 
-  _Atomic size_t allowed_bytes, others_bytes, resident_bytes, stranded_bytes;
+  _Atomic size_t allowed_bytes, others_bytes, resident_bytes;
   _Atomic unsigned cpu_thousandths;
   /* When the last reading was made, and the heap's sizes then. */
   _Atomic uint64_t read_ns;
@@ -35,8 +33,7 @@ static struct {
 
   _Atomic bool reading;
   _Atomic uint32_t asked;
-  bool complained, was_swept;
-  uint64_t cycles;
+  bool complained;
   struct cgroup_place place;
 } limit;
 
@@ -70,18 +67,6 @@ static void complain(const struct cgroup_reading *cgroup, bool trusted) {
                 cgroup->unreadable.levels_up ? " or above it" : "");
 }
 
-/* Slots that stay free while a swept heap takes new pages are of other sizes than the host wants. That may
- * change, so each cycle halves the estimate. */
-static void judge_free_slots(size_t span_bytes) {
-  uint64_t cycles = LOAD_RELAXED(&collector.counters.cycles);
-  if (cycles != limit.cycles)
-    STORE_RELAXED(&limit.stranded_bytes, LOAD_RELAXED(&limit.stranded_bytes) / 2);
-  else if (limit.was_swept && sweep_is_done() && span_bytes > LOAD_RELAXED(&limit.span_bytes))
-    STORE_RELAXED(&limit.stranded_bytes, hollow_slack_bytes());
-  limit.cycles = cycles;
-  limit.was_swept = sweep_is_done();
-}
-
 static void publish(struct budget budget, size_t footprint_bytes) {
   STORE_RELAXED(&collector.counters.memory_limit_bytes, budget.limit_bytes);
   STORE_RELAXED(&limit.footprint_bytes, footprint_bytes);
@@ -92,7 +77,6 @@ static void publish(struct budget budget, size_t footprint_bytes) {
   /* A small part of the room, since each process of the cgroup sees all of it. */
   size_t step_bytes = max_size(room_bytes / 16, max_size(budget.resident_bytes / 256, LEAST_STEP_BYTES));
   STORE_RELAXED(&limit.step_bytes, budget.limit_bytes ? step_bytes : 0);
-  STORE_RELAXED(&heap.pages.frugal, budget.limit_bytes && room_bytes < LIMIT_FRUGAL_ROOM_BYTES);
 }
 
 static void read_limits(void *unused) {
@@ -112,9 +96,7 @@ static void read_limits(void *unused) {
     if (!limit_bytes || os_resident(&resident))
       publish(budget_for(limit_bytes, &cgroup, resident), footprint_bytes);
   }
-  size_t span_bytes = page_heap_used_bytes(&heap.pages);
-  judge_free_slots(span_bytes);
-  STORE_RELAXED(&limit.span_bytes, span_bytes);
+  STORE_RELAXED(&limit.span_bytes, page_heap_used_bytes(&heap.pages));
   STORE_RELAXED(&limit.grown_bytes, LOAD_RELAXED(&heap.grown_bytes));
   STORE_RELAXED(&limit.read_ns, os_coarse_now_ns());
   STORE_RELEASE(&limit.reading, false);
@@ -190,10 +172,6 @@ struct budget limit_budget(void) {
 
 size_t limit_read_resident_bytes(void) {
   return LOAD_RELAXED(&limit.resident_bytes);
-}
-
-size_t limit_stranded_bytes(void) {
-  return min_size(LOAD_RELAXED(&limit.stranded_bytes), hollow_slack_bytes());
 }
 
 double limit_cpus(void) {

@@ -7,9 +7,6 @@
 
 #include "collect/budget.h"
 
-/* With less room, the heap takes no huge pages. */
-#define LIMIT_FRUGAL_ROOM_BYTES (16 * MIB)
-
 /* Fixed names and settings. Reads nothing yet. */
 void limit_start(const struct options *options);
 /* The caller makes sure that only one thread at a time changes it. */
@@ -28,9 +25,6 @@ void limit_serve(uint64_t age_ns);
 struct budget limit_budget(void);
 /* As it was really found. */
 size_t limit_read_resident_bytes(void);
-
-/* Of the free slots in spans, those that seem to be of no use to the host. */
-size_t limit_stranded_bytes(void);
 
 /* The CPUs that the affinity mask and the quota allow. May be a fraction. */
 double limit_cpus(void);

@@ -7,6 +7,7 @@
 #include "collect/limiter.h"
 #include "collect/scavenge.h"
 #include "collect/schedule.h"
+#include "heap/hollow.h"
 #include "heap/sweep.h"
 #include "os/clock.h"
 #include "os/confine.h"
@@ -18,9 +19,13 @@ enum { GOAL_PERCENT = 97, RELEASE_PERCENT = 98, WALL_PERCENT = 99 };
 /* Of a cycle's CPU time, what the limiter forgives while the live data fits. */
 enum { FORGIVEN_PERCENT = 78 };
 #define RETRY_NS (100 * MILLISECOND_NS)
+/* With less room, the heap takes no huge pages. */
+#define FRUGAL_ROOM_BYTES (16 * MIB)
 
 static struct {
-  _Atomic size_t floor_bytes; /* the least that was live since the last cycle */
+  _Atomic size_t floor_bytes;      /* the least that was live since the last cycle */
+  _Atomic size_t stranded_bytes;   /* of free slots that seem to be of no use to the host */
+  _Atomic size_t swept_span_bytes; /* the least since that was judged, or 0 while there is sweeping to do */
   _Atomic uint64_t rest_until_ns, retry_ns;
   _Atomic bool rested; /* the limiter has let the heap past its goal since the last cycle */
   _Atomic bool ever_rested, explained;
@@ -42,7 +47,8 @@ static struct pacer_bounds bounds_under(struct budget budget) {
   size_t live_bytes = collector_live_bytes();
   /* All of the heap's pages can hold blocks; all else that is resident is given. */
   size_t heap_bytes = heap_footprint_bytes();
-  size_t given_bytes = budget.resident_bytes + limit_stranded_bytes();
+  size_t given_bytes =
+      budget.resident_bytes + min_size(LOAD_RELAXED(&pressure.stranded_bytes), hollow_slack_bytes());
   return pacer_bounds_under(
       &collector.pacer,
       (struct pacer_limit){
@@ -68,13 +74,31 @@ static struct limiter_time limiter_now(void) {
 
 void pressure_note_marked(size_t marked_bytes) {
   STORE_RELAXED(&pressure.floor_bytes, marked_bytes);
+  /* What the host asks for may change. */
+  STORE_RELAXED(&pressure.stranded_bytes, LOAD_RELAXED(&pressure.stranded_bytes) / 2);
+  STORE_RELAXED(&pressure.swept_span_bytes, 0);
+}
+
+/* Slots that stay free while a swept heap takes new pages are of other sizes than the host wants. */
+static void judge_free_slots(struct budget budget) {
+  if (!sweep_is_done()) return;
+  size_t span_bytes = page_heap_used_bytes(&heap.pages);
+  size_t least_bytes = LOAD_RELAXED(&pressure.swept_span_bytes);
+  bool has_grown =
+      least_bytes && span_bytes >= least_bytes + max_size(budget.resident_bytes / 256, 256 * KIB);
+  if (has_grown) STORE_RELAXED(&pressure.stranded_bytes, hollow_slack_bytes());
+  if (has_grown || !least_bytes || span_bytes < least_bytes)
+    STORE_RELAXED(&pressure.swept_span_bytes, span_bytes);
+}
+
+static size_t bytes_outside_heap(struct budget budget) {
+  return saturating_sub(budget.resident_bytes, heap_footprint_bytes());
 }
 
 /* With no room for garbage or for the heap's own waste. */
 static bool live_data_fits(struct budget budget) {
-  size_t outside_bytes = saturating_sub(budget.resident_bytes, heap_footprint_bytes());
   size_t lasting_bytes = saturating_sub(LOAD_RELAXED(&pressure.floor_bytes), collector.pacer.late_bytes);
-  return lasting_bytes + outside_bytes < budget.allowed_bytes;
+  return lasting_bytes + bytes_outside_heap(budget) < budget.allowed_bytes;
 }
 
 void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
@@ -120,8 +144,7 @@ void pressure_explain(void) {
       "the program still points to it; %zu MiB more is resident outside the heap%s. Collection is held to "
       "%s of the CPU, and memory may go on growing. To see which calls allocated the live data, run it "
       "with GLEANER_PROFILE=FILE, then `gleaner report FILE`. Or raise the limit.",
-      budget.limit_bytes / MIB, collector.pacer.marked_bytes / MIB,
-      saturating_sub(budget.resident_bytes, heap_footprint_bytes()) / MIB, bytes,
+      budget.limit_bytes / MIB, collector.pacer.marked_bytes / MIB, bytes_outside_heap(budget) / MIB, bytes,
       live_data_fits(budget) ? "four fifths" : "half");
 }
 
@@ -151,13 +174,12 @@ static void wait_for_room(size_t bytes) {
 void pressure_before_taking(size_t bytes) {
   limit_watch(bytes);
   struct budget budget = limit_budget();
+  bool frugal = budget.allowed_bytes && budget.resident_bytes + FRUGAL_ROOM_BYTES > budget.allowed_bytes;
+  if (frugal != LOAD_RELAXED(&heap.pages.frugal)) STORE_RELAXED(&heap.pages.frugal, frugal);
   if (LIKELY(!budget.allowed_bytes)) return;
   size_t live_bytes = collector_live_bytes();
   if (live_bytes < LOAD_RELAXED(&pressure.floor_bytes)) STORE_RELAXED(&pressure.floor_bytes, live_bytes);
-  /* On a busy machine the next reading may come too late for that. */
-  if (budget.resident_bytes + LIMIT_FRUGAL_ROOM_BYTES > budget.allowed_bytes &&
-      !LOAD_RELAXED(&heap.pages.frugal))
-    STORE_RELAXED(&heap.pages.frugal, true);
+  judge_free_slots(budget);
   if (budget.resident_bytes + bytes <= share(budget, GOAL_PERCENT)) return;
   if (reclaims()) wait_for_room(bytes);
   budget = limit_budget();
