@@ -6,6 +6,7 @@ core_sources += files(
   'crew.c',
   'cycle.c',
   'dirty.c',
+  'fork.c',
   'host.c',
   'leader.c',
   'limit.c',

@@ -7,6 +7,7 @@
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/embedder.h"
+#include "collect/fork.h"
 #include "collect/leader.h"
 #include "collect/limit.h"
 #include "collect/observer.h"
@@ -101,22 +102,12 @@ static void start(enum cycle_reason reason) {
   schedule_end_cycle();
 }
 
-/* A child of vfork shares the parent's memory and must change nothing. It does not go on allocating, either.
- */
-static void notice_bare_fork(void) {
-  static _Atomic int pid;
-  static _Atomic size_t first_bytes;
-  if (atomic_exchange(&pid, os_pid()) != os_pid()) STORE_RELAXED(&first_bytes, heap_used_bytes());
-  if (heap_used_bytes() > LOAD_RELAXED(&first_bytes) + PACER_LEAST_GOAL_BYTES)
-    doubt_force("this process was forked behind libc's back, so the collector's state may be inconsistent");
-}
-
 static bool can_collect(void) {
   if (doubt_reason() || os_confined() || collector.options.mode == MODE_LEAKS ||
       atomic_load(&collector.disabled))
     return false;
   if (os_in_own_process()) return true;
-  notice_bare_fork();
+  fork_note_cycle_missed();
   return false;
 }
 

@@ -1,5 +1,6 @@
 /* Starting up: the first call into gleaner reads the options and lays out the heap. It maps nothing yet. */
 #include "collect/collector.h"
+#include "collect/fork.h"
 #include "collect/hard_limit.h"
 #include "collect/limit.h"
 #include "collect/observer.h"
@@ -75,6 +76,7 @@ static void start(void) {
   }
   collector.options.roots = choose_roots(options->roots);
   heap_init();
+  lock_set_mender(fork_mend);
   heap.poison = options->stress_bytes;
   STORE_RELAXED(&heap.scrub, options->mode == MODE_IGNORE_FREE && serves_malloc());
   if (options->tracker == TRACKER_MPROTECT) track_mprotect_prepare(heap_window());

@@ -6,6 +6,7 @@ core_sources += files(
   'heap.c',
   'hollow.c',
   'large.c',
+  'mend.c',
   'page_heap.c',
   'size_class.c',
   'span.c',

@@ -32,6 +32,13 @@ static void map_pages(struct range range, const struct span *span) {
   for (size_t i = 0; i < range_bytes(range) >> PAGE_SHIFT; i++) STORE_RELEASE(&entries[i], entry);
 }
 
+size_t span_count_free(const struct span *span) {
+  size_t count = 0;
+  for (size_t word = 0; word < size_classes[span->size_class].mark_words; word++)
+    count += count_bits(states_equal(&span->states[word * 64], SLOT_FREE) & span_slot_bits(span, word));
+  return count;
+}
+
 void span_reset_marks(struct span *span) {
   size_t words = size_classes[span->size_class].mark_words;
   memset(span_marks(span, words - 1), span->kind == KIND_UNCOLLECTABLE ? 0xff : 0,

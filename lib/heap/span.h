@@ -115,6 +115,9 @@ ALWAYS_INLINE uint64_t span_slot_bits(const struct span *span, size_t word) {
 struct span *span_create(class_id size_class, enum block_kind kind, unsigned shard, size_t pages,
                          size_t alignment, bool *zeroed);
 
+/* From the states, not from `free_count`. */
+size_t span_count_free(const struct span *span);
+
 /* Makes every slot white, unless it is ALWAYS-BLACK. No marker holds the span. */
 void span_reset_marks(struct span *span);
 

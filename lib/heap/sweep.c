@@ -96,10 +96,7 @@ static void sweep_word(struct span *span, size_t word, uint64_t kept, enum sweep
 }
 
 static bool is_consistent(const struct span *span) {
-  size_t free_count = 0;
-  for (size_t word = 0; word < size_classes[span->size_class].mark_words; word++)
-    free_count += count_bits(states_equal(&span->states[word * 64], SLOT_FREE) & span_slot_bits(span, word));
-  return free_count == span->free_count && heap_span_at(span->start) == span;
+  return span_count_free(span) == span->free_count && heap_span_at(span->start) == span;
 }
 
 static enum sweep_policy policy_for(const struct span *span) {

@@ -2,7 +2,9 @@
 #include "os/lock.h"
 
 #include "os/clock.h"
+#include "os/confine.h"
 #include "os/cpu.h"
+#include "os/memory.h"
 #include "os/syscall.h"
 #include "os/thread.h"
 
@@ -11,6 +13,12 @@
 #include <time.h>
 
 static THREAD_LOCAL uint16_t held_by_rank[RANK_META + 1];
+THREAD_LOCAL unsigned locks_held;
+
+static _Atomic uint32_t unwatched = WITNESS_WHOLE;
+_Atomic uint32_t *_Atomic lock_witness = &unwatched;
+static void (*mender)(void);
+static THREAD_LOCAL bool is_mending, found_orphans;
 
 void os_futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout_ns) {
   struct timespec time = {.tv_sec = (time_t)(timeout_ns / SECOND_NS),
@@ -22,8 +30,62 @@ void os_futex_wake_all(_Atomic uint32_t *word) {
   OS_SYSCALL(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX);
 }
 
+void lock_set_mender(void (*mend)(void)) {
+  mender = mend;
+}
+
+bool lock_found_orphans(void) {
+  return found_orphans;
+}
+
+void lock_watch_for_forks(void) {
+  _Atomic uint32_t *page = LOAD_RELAXED(&lock_witness) == &unwatched ? os_map_wiped_on_fork() : NULL;
+  if (!page) return;
+  STORE_RELAXED(page, WITNESS_WHOLE);
+  STORE_RELEASE(&lock_witness, page);
+}
+
+void lock_notice_fork(void) {
+  _Atomic uint32_t *witness = LOAD_RELAXED(&lock_witness);
+  /* A confined process has no workers, and after a fork with handlers the locks may have holders. */
+  if (os_confined() || os_in_own_process()) {
+    STORE_RELEASE(witness, WITNESS_WHOLE);
+    return;
+  }
+  uint64_t mask = os_block_signals();
+  uint32_t expected = WITNESS_WIPED;
+  if (atomic_compare_exchange_strong(witness, &expected, WITNESS_MENDING)) {
+    is_mending = true;
+    found_orphans = false;
+    if (mender) mender();
+    is_mending = false;
+    STORE_RELEASE(witness, WITNESS_WHOLE);
+  }
+  for (unsigned round = 0; LOAD_ACQUIRE(witness) != WITNESS_WHOLE;) os_back_off(&round);
+  os_restore_signals(mask);
+}
+
+bool lock_take_within(struct lock *lock, enum lock_rank rank, unsigned naps, uint64_t nap_ns) {
+  lock_count_in();
+  while (atomic_exchange(&lock->state, LOCK_CONTENDED) != LOCK_FREE) {
+    if (!naps) {
+      lock_count_out();
+      return false;
+    }
+    uint64_t start_ns = os_now_ns();
+    os_futex_wait(&lock->state, LOCK_CONTENDED, nap_ns);
+    naps -= os_now_ns() - start_ns >= nap_ns;
+  }
+  if (GLEANER_CHECKS) lock_note_taken(rank, false);
+  return true;
+}
+
 void lock_wait(struct lock *lock) {
   enum { SPINS = 200 };
+  if (UNLIKELY(is_mending)) {
+    found_orphans = true;
+    return;
+  }
   for (int i = 0; i < SPINS; i++) {
     uint32_t expected = LOCK_FREE;
     if (LOAD_RELAXED(&lock->state) == LOCK_FREE &&

@@ -50,6 +50,14 @@ void *os_map(size_t bytes) {
   return mapped < 0 ? NULL : (void *)mapped;
 }
 
+void *os_map_wiped_on_fork(void) {
+  char *page = os_map(OS_PAGE_BYTES);
+  if (!page || advise((struct range){(uintptr_t)page, (uintptr_t)page + OS_PAGE_BYTES}, MADV_WIPEONFORK))
+    return page;
+  os_unmap(page, OS_PAGE_BYTES);
+  return NULL;
+}
+
 void os_unmap(void *memory, size_t bytes) {
   OS_SYSCALL(SYS_munmap, memory, bytes);
 }

@@ -8,6 +8,8 @@ long os_map_at(struct range range);
 
 /* Maps zeros wherever the kernel likes, or returns NULL. Such memory is a root unless unmapped in time. */
 void *os_map(size_t bytes);
+/* One page, which a child of any fork finds zeroed; or NULL. */
+void *os_map_wiped_on_fork(void);
 void os_unmap(void *memory, size_t bytes);
 
 /* Gives the pages back. Only if this succeeds do they read as zeros; locked pages refuse. */

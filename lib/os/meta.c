@@ -30,6 +30,7 @@ struct shelf {
 static struct {
   struct lock lock;
   struct region region;
+  uintptr_t abandoned_end;
   struct range unused;
   struct slab *with_room[SIZE_STEPS];
   struct free_item *empty_slabs; /* still resident */
@@ -171,11 +172,16 @@ void meta_free(void *memory, size_t bytes) {
   if (!memory) return;
   bytes = round_request(bytes);
   meta_lock();
-  if (bytes <= SMALL_BYTES)
-    give_small(memory, bytes);
-  else
-    give_big(memory, bytes);
+  if ((uintptr_t)memory >= meta.abandoned_end) (bytes <= SMALL_BYTES ? give_small : give_big)(memory, bytes);
   meta_unlock();
+}
+
+void meta_start_afresh(void) {
+  meta.abandoned_end = region_end(&meta.region);
+  meta.unused = (struct range){0};
+  meta.empty_slabs = NULL;
+  memset(meta.with_room, 0, sizeof meta.with_room);
+  memset(meta.by_order, 0, sizeof meta.by_order);
 }
 
 bool meta_reserve(size_t bytes) {

@@ -23,6 +23,9 @@ void meta_trim(void);
  */
 bool meta_grow_array(void *array_pointer, size_t *capacity, size_t count, size_t element_bytes);
 
+/* With the lock, whose last holder may have vanished in mid-change: nothing from before is used again. */
+void meta_start_afresh(void);
+
 /* Held across fork, and while threads are being stopped so that none stops inside. */
 void meta_lock(void);
 void meta_unlock(void);

@@ -45,7 +45,16 @@ uintptr_t region_grow(struct region *region, size_t bytes) {
 bool region_ensure(struct region *region, size_t bytes) {
   uintptr_t end = region_end(region);
   size_t missing = saturating_sub(region->base + align_up(bytes, 64 * KIB), end);
-  return !missing || add_range(region, end, missing) == 0;
+  if (!missing) return true;
+  STORE_RELAXED(&region->ensuring_end, end + missing);
+  bool added = add_range(region, end, missing) == 0;
+  STORE_RELEASE(&region->ensuring_end, 0);
+  return added;
+}
+
+void region_mend(struct region *region) {
+  size_t unrecorded_bytes = saturating_sub(atomic_exchange(&region->ensuring_end, 0), region_end(region));
+  if (unrecorded_bytes) os_unmap((void *)region_end(region), unrecorded_bytes);
 }
 
 void region_undo_growth(struct region *region, size_t bytes) {

@@ -3,6 +3,7 @@
 
 #include "os/clock.h"
 #include "os/cpu.h"
+#include "os/lock.h"
 #include "os/meta.h"
 #include "os/syscall.h"
 
@@ -102,6 +103,7 @@ static void worker_main(void *argument) {
 
 bool os_worker_start(unsigned slot, void (*function)(void *), void *argument) {
   struct worker *worker = &workers[slot];
+  lock_watch_for_forks();
   worker->memory = meta_alloc(worker_memory_bytes());
   if (!worker->memory) return false;
   worker->function = function;

@@ -72,18 +72,9 @@ static void spill(uintptr_t value) {
     doubt_raise("there is no room to record the pointers that this process has given to the kernel");
 }
 
-/* Naps are counted, not time, so that a long stop does not use up the patience. */
 static bool lock_patiently(void) {
-  if (lock_try(&held.lock, RANK_KERNEL)) return true;
-  if (!os_in_own_process()) return false;
-  for (int naps = 0; atomic_exchange(&held.lock.state, LOCK_CONTENDED) != LOCK_FREE;) {
-    if (naps == MOST_NAPS) return false;
-    uint64_t start_ns = os_now_ns();
-    os_futex_wait(&held.lock.state, LOCK_CONTENDED, NAP_NS);
-    naps += os_now_ns() - start_ns >= NAP_NS;
-  }
-  if (GLEANER_CHECKS) lock_note_taken(RANK_KERNEL, false);
-  return true;
+  return lock_try(&held.lock, RANK_KERNEL) ||
+         (os_in_own_process() && lock_take_within(&held.lock, RANK_KERNEL, MOST_NAPS, NAP_NS));
 }
 
 /* NO-REENTRY. `value` is what must be kept if the record cannot be changed. A child of a fork that ran no

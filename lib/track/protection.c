@@ -55,8 +55,8 @@ static THREAD_LOCAL struct {
 
 bool protection_init(struct range window) {
   guard.window = window;
-  guard.lock = os_map(OS_PAGE_BYTES);
-  return guard.lock && OS_SYSCALL(SYS_madvise, guard.lock, OS_PAGE_BYTES, MADV_WIPEONFORK) == 0;
+  guard.lock = os_map_wiped_on_fork();
+  return guard.lock;
 }
 
 /* NULL outside the window, and where nothing has been armed or pinned. */

@@ -10,6 +10,7 @@ unit_tests = [
   'limit',
   'maps_parse',
   'mark',
+  'mend',
   'mprotect',
   'options',
   'pacer',

@@ -64,6 +64,30 @@ CASE(without_libc, "may-doubt slow") {
   fork_at_many_moments(fork_without_libc);
 }
 
+static void use_heap_briefly(void **blocks, size_t count) {
+  alarm(20);
+  for (size_t i = 0; i < count; i++) free(blocks[i]);
+  leak(300 * KIB);
+  witnesses_check();
+}
+
+/* The worker spends much of its time in stops and in sweeping, with locks held. */
+CASE(without_libc_beside_busy_worker, "may-doubt slow first=none STRESS=off churn=8M PAUSE_GOAL=50us") {
+  void *blocks[400];
+  for (size_t i = 0; i < COUNT(blocks); i++) blocks[i] = allocate(i % 40 ? 1000 : 40000);
+  move_anywhere();
+  ballast(20000);
+  for (size_t i = 0; i < scaled(400); i++) {
+    leak(200 * KIB);
+    pid_t child = fork_without_libc();
+    if (child == 0) {
+      use_heap_briefly(blocks, COUNT(blocks));
+      _exit(0);
+    }
+    CHECK(child_status(child) == 0);
+  }
+}
+
 static void allocate_in_handler(void) {
   free(allocate(100000));
   leak(100 * KIB);
