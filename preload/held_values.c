@@ -9,6 +9,7 @@
 #include "roots/kernel_values.h"
 #include "track/protection.h"
 
+#include <asm/prctl.h>
 #include <linux/userfaultfd.h>
 #include <net/if.h>
 #include <sys/epoll.h>
@@ -72,9 +73,8 @@ static long call_queueing(const struct call *call, uintptr_t value) {
 long handle_mq_notify(const struct call *call) {
   struct sigevent event;
   if (!call_copy_in(&event, call->arguments[1], sizeof event)) return call_plain(call);
-  /* A new worker closes its copies of the descriptors, which would cancel the request. So none starts again.
-   */
-  collector_hold_workers();
+  /* A new worker closes its copies of the descriptors, which would cancel the request. */
+  collector_ban_workers();
   if (starts_thread(call, &event)) {
     track_mprotect_retire();
     if (event.sigev_notify_attributes)
@@ -97,10 +97,23 @@ static long queue_to_thread(const struct call *call) {
   return call_queueing(call, (uintptr_t)call->arguments[2]);
 }
 
-long handle_queued_info(const struct call *call, size_t info_argument) {
+static long queue_info(const struct call *call, size_t info_argument) {
   siginfo_t info;
   if (!call_copy_in(&info, call->arguments[info_argument], sizeof info)) return call_plain(call);
   return call_queueing(call, (uintptr_t)info.si_value.sival_ptr);
+}
+
+long handle_queued_third(const struct call *call) {
+  return queue_info(call, 2);
+}
+
+long handle_queued_fourth(const struct call *call) {
+  return queue_info(call, 3);
+}
+
+long handle_arch_prctl(const struct call *call) {
+  if ((int)call->arguments[0] == ARCH_SET_GS) kernel_values_keep((uintptr_t)call->arguments[1]);
+  return call_plain(call);
 }
 
 long handle_signal_wait(const struct call *call) {
@@ -137,6 +150,8 @@ WRAP(timer_delete, "", handle_timer_delete)
 WRAP(mq_notify, "", handle_mq_notify)
 WRAP(sigqueue, "", queue_to_process)
 WRAP(pthread_sigqueue, "", queue_to_thread)
+WRAP(pidfd_send_signal, "", handle_queued_third)
+WRAP(arch_prctl, "-s", handle_arch_prctl)
 WRAP(sigwaitinfo, "-s", handle_signal_wait)
 WRAP(sigtimedwait, "-s", handle_signal_wait)
 WRAP(vmsplice, "-v", handle_vmsplice)

@@ -3,9 +3,7 @@
 #include "handlers.h"
 
 #include "os/doubt.h"
-#include "roots/kernel_values.h"
 
-#include <asm/prctl.h>
 #include <linux/futex.h>
 #include <sys/syscall.h>
 
@@ -46,19 +44,6 @@ static long handle_io_uring_setup(const struct call *call) {
 static long handle_io_setup(const struct call *call) {
   return doubt_if_done(call,
                        "this process uses kernel AIO, whose requests can hold pointers that cannot be seen");
-}
-
-static long handle_arch_prctl(const struct call *call) {
-  if (call->arguments[0] == ARCH_SET_GS) kernel_values_keep((uintptr_t)call->arguments[1]);
-  return call_plain(call);
-}
-
-static long queue_third(const struct call *call) {
-  return handle_queued_info(call, 2);
-}
-
-static long queue_fourth(const struct call *call) {
-  return handle_queued_info(call, 3);
 }
 
 /* A call that is not listed does not block, and may write through any argument. pins.h explains the letters.
@@ -124,9 +109,9 @@ static const struct {
     [SYS_timer_create] = {handle_timer_create, "--s"},
     [SYS_timer_delete] = {handle_timer_delete, ""},
     [SYS_mq_notify] = {handle_mq_notify, ""},
-    [SYS_rt_sigqueueinfo] = {queue_third, ""},
-    [SYS_pidfd_send_signal] = {queue_third, ""},
-    [SYS_rt_tgsigqueueinfo] = {queue_fourth, ""},
+    [SYS_rt_sigqueueinfo] = {handle_queued_third, ""},
+    [SYS_pidfd_send_signal] = {handle_queued_third, ""},
+    [SYS_rt_tgsigqueueinfo] = {handle_queued_fourth, ""},
     [SYS_vmsplice] = {handle_vmsplice, "-v"},
     [SYS_ioctl] = {handle_ioctl, "--a"},
     [SYS_arch_prctl] = {handle_arch_prctl, "-s"},

@@ -3,7 +3,7 @@
 
 #include "base/compiler.h"
 
-/* All zeros unless it is changed between schedule_hold and schedule_allow. Any function may be NULL, but for
+/* All zeros unless it is changed under schedule_lock_between_cycles. Any function may be NULL, but for
  * `ended`: that also says that there are callers without the explicit barrier. */
 struct embedder {
   /* Every cycle marks in one stop and is run by a thread of the host's, though workers may help to mark. */

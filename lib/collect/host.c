@@ -47,6 +47,11 @@ void collector_allow_workers(void) {
   collector_leave();
 }
 
+void collector_ban_workers(void) {
+  collector_hold_workers();
+  if (may_wait()) schedule_note_ban();
+}
+
 void collector_confine(const char *reason) {
   if (os_confined() || !os_in_own_process()) return;
   doubt_force(reason);

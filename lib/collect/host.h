@@ -18,6 +18,8 @@ void collector_before_remap(struct range range);
  * Ends the cycle in progress. The calls nest, and do nothing in the child of vfork. */
 void collector_hold_workers(void);
 void collector_allow_workers(void);
+/* The first of those, for good. */
+void collector_ban_workers(void);
 
 /* Between those two, before a filter that may kill: from now on gleaner makes only the system calls that
  * glibc's malloc would. The reason is given as doubt. */

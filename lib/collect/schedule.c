@@ -20,6 +20,7 @@
 static struct {
   struct lock lock;
   unsigned holds;
+  _Atomic bool banned;
   uint64_t last_cancelled; /* the number that the cycle would have had */
   _Atomic uint32_t busy;
   _Atomic uint32_t ended; /* counts cycles, completed or not */
@@ -116,7 +117,8 @@ void schedule_start(enum cycle_reason reason) {
   /* While there can be no worker a cycle means one long stop, so it waits for as long as it may. */
   size_t due_bytes = schedule.holds ? pacer_hard_goal_bytes(&collector.pacer) : 0;
   due_bytes = max_size(due_bytes, LOAD_RELAXED(&collector.trigger_bytes));
-  bool due = collector_live_bytes() >= due_bytes || (reason != CYCLE_GROWTH && !schedule.holds);
+  bool may_be_early = !schedule.holds || LOAD_RELAXED(&schedule.banned);
+  bool due = collector_live_bytes() >= due_bytes || (reason != CYCLE_GROWTH && may_be_early);
   if (due && !schedule_is_busy() && can_collect()) start(reason);
   schedule_unlock();
 }
@@ -171,7 +173,7 @@ bool schedule_collect_now(void) {
 /* For work that can be done without. `order` may be 0. */
 static enum errand_result ask_worker(enum order order) {
   if (os_confined() || !os_in_own_process()) return ERRAND_NOT_NOW;
-  if (leader_failed_lately()) return ERRAND_NO_WORKER;
+  if (leader_failed_lately() || LOAD_RELAXED(&schedule.banned)) return ERRAND_NO_WORKER;
   if (!schedule_try_lock()) return ERRAND_NOT_NOW;
   bool passed_on = !schedule.holds && !os_confined() && leader_ensure();
   if (passed_on && order) leader_give_order(order);
@@ -216,6 +218,10 @@ void schedule_allow(void) {
   schedule_unlock();
 }
 
+void schedule_note_ban(void) {
+  STORE_RELAXED(&schedule.banned, true);
+}
+
 void schedule_announce(void) {
   schedule_lock();
   observe_workers_allowed(!schedule.holds);
@@ -225,5 +231,6 @@ void schedule_announce(void) {
 void schedule_after_fork_in_child(void) {
   leader_after_fork_in_child();
   schedule.holds = 0;
+  STORE_RELAXED(&schedule.banned, false);
   STORE_RELAXED(&schedule.busy, false);
 }

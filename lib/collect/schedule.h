@@ -38,6 +38,8 @@ enum errand_result schedule_reading(void);
 /* Ends the cycle that is under way, and all workers. Until the matching call no worker starts. */
 void schedule_hold(void);
 void schedule_allow(void);
+/* After a hold that will never end: errands are no longer put off for it. */
+void schedule_note_ban(void);
 /* Tells the observer whether there may be workers. */
 void schedule_announce(void);
 

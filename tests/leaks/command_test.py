@@ -12,7 +12,8 @@ from pathlib import Path
 
 import harness
 from harness import COMMAND, run_command
-from leak_case import CLEAN, LEAKY, NO_LEAKS, PROGRAMS, Case, needs_root, passes_through, reported, subject, totals
+from leak_case import CASES, CLEAN, LEAKY, NO_LEAKS, PROGRAMS, Case
+from leak_case import needs_root, passes_through, reported, subject, totals
 
 JQ = ["jq", "-n", 'reduce range(1000) as $i (0; . + ($i | ltrimstr("a")))']
 JQ_TOTALS = (1000, 24000, 1000, 52000)
@@ -256,6 +257,11 @@ class Files(Case):
     def test_one_name_keeps_the_programs_dump(self) -> None:
         run_command(["leaks", "--dump", "kept", *then('"$@"; :', LEAKY)], cwd=self.folder).succeeded(23)
         self.assertEqual((self.names(), totals(reported(["report", self.folder / "kept"])[1])), (["kept"], (0,) * 4))
+
+    def test_one_name_keeps_the_last_of_several_checks(self) -> None:
+        for _ in range(4):  # their names, and so their order in the folder, are random
+            run_command(["leaks", "--dump", "kept", CASES, "sanitizer.recoverable_checks"], cwd=self.folder)
+            self.assertEqual(totals(reported(["report", self.folder / "kept"])[1]), (1, 100, 0, 0))
 
     def test_a_pattern_keeps_every_dump(self) -> None:
         result = run_command(["leaks", "--dump", "%p", *then('"$@"; :', LEAKY)], cwd=self.folder).succeeded(23)

@@ -124,6 +124,9 @@ class Holding(Case):
             with self.subTest(steps):
                 stayed_under(run(f"hold=30 {steps} peak", MEMORY_LIMIT="72M"), 72)
 
+    def test_threads_without_workers(self) -> None:
+        stayed_under(run("notify hold=10 leak=200 peak", MEMORY_LIMIT="40M", GROWTH_PERCENT="off"), 40)
+
     def test_the_programs_mappings_count(self) -> None:
         stayed_under(run("hold=10 map=50 leak=200 peak", MEMORY_LIMIT="90M"), 90)
 

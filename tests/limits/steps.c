@@ -4,7 +4,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <malloc.h>
+#include <mqueue.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -236,6 +238,19 @@ static void go_on_in_child(char *unused) {
   if (child) exit(waitpid(child, &status, 0) != child || status);
 }
 
+static void *sleep_for_good(void *unused) {
+  pause();
+  return unused;
+}
+
+/* After mq_notify, even if it fails, gleaner may start no worker. */
+static void ban_workers(char *unused) {
+  (void)unused;
+  pthread_t thread;
+  expect(!pthread_create(&thread, NULL, sleep_for_good, NULL), "thread");
+  expect(mq_notify(-1, &(struct sigevent){.sigev_notify = SIGEV_NONE}) != 0, "mq_notify");
+}
+
 static void show_shared(char *unused) {
   (void)unused;
   printf("shared %zu\n", field_bytes("/proc/self/smaps_rollup", "Shared_Dirty:"));
@@ -266,6 +281,7 @@ static const struct {
     {"stretch", stretch},
     {"workers", count_workers},
     {"fork", go_on_in_child},
+    {"notify", ban_workers},
     {"shared", show_shared},
     {"cpu", show_cpu},
 };

@@ -3,6 +3,7 @@
 
 #include <mqueue.h>
 #include <stdio.h>
+#include <sys/pidfd.h>
 #include <sys/syscall.h>
 
 static sigset_t awaited;
@@ -44,6 +45,14 @@ static int by_number(union sigval value) {
   return (int)syscall(SYS_rt_sigqueueinfo, getpid(), SIGRTMIN, &info);
 }
 
+static int through_descriptor(union sigval value) {
+  siginfo_t info = {.si_signo = SIGRTMIN, .si_code = SI_QUEUE};
+  info.si_value = value;
+  int process = pidfd_open(getpid(), 0);
+  needs(process >= 0, "pidfd_open");
+  return pidfd_send_signal(process, SIGRTMIN, &info, 0) | close(process);
+}
+
 CASE(queued_to_process) {
   survive_in_queue(to_process);
 }
@@ -52,6 +61,9 @@ CASE(queued_to_thread) {
 }
 CASE(queued_through_syscall_function) {
   survive_in_queue(by_number);
+}
+CASE(queued_through_descriptor) {
+  survive_in_queue(through_descriptor);
 }
 
 CASE(timer) {
