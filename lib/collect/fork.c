@@ -3,6 +3,7 @@
 #include "collect/fork.h"
 
 #include "collect/allocator.h"
+#include "collect/barrier.h"
 #include "collect/collector.h"
 #include "collect/crew.h"
 #include "collect/lifetime/phases.h"
@@ -79,6 +80,7 @@ void collector_after_fork_in_parent(void) {
 
 void collector_after_fork_in_child(void) {
   if (end_unlocked_fork()) return;
+  lock_after_fork_in_child();
   unlock_inner();
   if (!os_confined()) os_adopt_process();
   log_after_fork_in_child();
@@ -106,9 +108,13 @@ static void doubt_bare_fork(void) {
 }
 
 void fork_mend(void) {
+  os_disown_process();
   lock_all();
   if (lock_found_orphans()) heap_mend();
   unlock_inner();
+  barrier_after_fork_in_child();
+  lifetime_after_fork_in_child();
+  if (LOAD_RELAXED(&heap.marking)) heap_end_marking(SWEEP_KEEP);
   unlock_outer(false);
   if (lock_found_orphans()) doubt_bare_fork();
 }

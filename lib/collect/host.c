@@ -53,6 +53,7 @@ void collector_ban_workers(void) {
 }
 
 void collector_confine(const char *reason) {
+  lock_mend_if_forked(); /* which makes calls that the filter may forbid */
   if (os_confined() || !os_in_own_process()) return;
   doubt_force(reason);
   /* Another thread may be running a cycle of its own. */

@@ -45,11 +45,20 @@ void lock_watch_for_forks(void) {
   STORE_RELEASE(&lock_witness, page);
 }
 
+void lock_after_fork_in_child(void) {
+  STORE_RELEASE(LOAD_RELAXED(&lock_witness), WITNESS_WHOLE);
+}
+
+void lock_mend_if_forked(void) {
+  lock_count_in();
+  lock_count_out();
+}
+
 void lock_notice_fork(void) {
   _Atomic uint32_t *witness = LOAD_RELAXED(&lock_witness);
-  /* A confined process has no workers, and after a fork with handlers the locks may have holders. */
-  if (os_confined() || os_in_own_process()) {
-    STORE_RELEASE(witness, WITNESS_WHOLE);
+  /* Such a process has no workers. */
+  if (os_confined()) {
+    lock_after_fork_in_child();
     return;
   }
   uint64_t mask = os_block_signals();

@@ -33,6 +33,10 @@ void lock_set_mender(void (*mend)(void));
 bool lock_found_orphans(void);
 /* Before a worker starts. Needs the caller's own exclusion. */
 void lock_watch_for_forks(void);
+/* After a fork across which the caller held every lock: there is nothing to mend. */
+void lock_after_fork_in_child(void);
+/* Now, rather than at the next lock. */
+void lock_mend_if_forked(void);
 
 void lock_notice_fork(void);
 void lock_wait(struct lock *lock);

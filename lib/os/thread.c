@@ -161,6 +161,10 @@ void os_adopt_process(void) {
   own_pid = os_pid();
 }
 
+void os_disown_process(void) {
+  own_pid = 0;
+}
+
 bool os_in_own_process(void) {
   return os_pid() == own_pid;
 }

@@ -37,6 +37,8 @@ bool os_on_own_stack(void);
 
 /* Notes the process id: at the start, and in a child of fork. */
 void os_adopt_process(void);
+/* In a child that ran no handlers, whose id may equal its parent's if it has a namespace of its own. */
+void os_disown_process(void);
 /* False in a child of vfork, or of a fork that ran no handlers: workers and other threads are not there. */
 bool os_in_own_process(void);
 
