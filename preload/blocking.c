@@ -153,12 +153,7 @@ WRAP_BLOCKING(cnd_wait, "")
 WRAP_BLOCKING(cnd_timedwait, "")
 
 /* libc also has these for an older layout of condition variables. versions.map leaves those alone. */
-#define WRAP_CONDITION(function, handler)                                                                    \
-  WRAPPED_VERSION(function, "GLIBC_2.3.2", "");                                                              \
-  WRAPPER(function, SIX_WORDS) {                                                                             \
-    const struct call call = CALL_OF(function);                                                              \
-    return handler(&call);                                                                                   \
-  }
+#define WRAP_CONDITION(function, handler) WRAP_VERSION(function, "GLIBC_2.3.2", "", handler)
 
 /* The kernel waits on a futex that is shared between processes only if its page is writable. */
 static long initialise_condition(const struct call *call) {

@@ -53,7 +53,7 @@ static void redirect(const struct objects *objects, const char *name, uintptr_t 
     if (ELF64_ST_TYPE(symbol->st_info) != STT_FUNC) continue;
     if (only && objects->libc.base + symbol->st_value != only) continue;
     __atomic_store_n(&symbol->st_value, objects->own.base + own->st_value - objects->libc.base,
-                     __ATOMIC_RELAXED);
+                     __ATOMIC_RELEASE);
   }
 }
 

@@ -48,11 +48,11 @@ static void *allocate_pages(size_t bytes, const void *caller) {
   return allocate_aligned(OS_PAGE_BYTES, align_up(bytes, OS_PAGE_BYTES), caller);
 }
 
-EXPORT void *malloc(size_t bytes) {
+CACHE_ALIGNED EXPORT void *malloc(size_t bytes) {
   return allocator_malloc(bytes, CALLER, ENTRY_MALLOC);
 }
 
-EXPORT void free(void *block) {
+CACHE_ALIGNED EXPORT void free(void *block) {
   allocator_free(block);
 }
 

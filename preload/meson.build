@@ -7,6 +7,7 @@ preload_sources = files(
   'held_values.c',
   'inherited_stack.c',
   'lifecycle.c',
+  'lookup.c',
   'lsan.c',
   'malloc.c',
   'malloc_info.c',

@@ -28,12 +28,5 @@ static long spawn(const struct call *call) {
 }
 
 /* libc also has these in a form that hands unknown files to the shell. versions.map leaves that alone. */
-#define WRAP_SPAWN(function)                                                                                 \
-  WRAPPED_VERSION(function, "GLIBC_2.15", "");                                                               \
-  WRAPPER(function, SIX_WORDS) {                                                                             \
-    const struct call call = CALL_OF(function);                                                              \
-    return spawn(&call);                                                                                     \
-  }
-
-WRAP_SPAWN(posix_spawn)
-WRAP_SPAWN(posix_spawnp)
+WRAP_VERSION(posix_spawn, "GLIBC_2.15", "", spawn)
+WRAP_VERSION(posix_spawnp, "GLIBC_2.15", "", spawn)

@@ -2,9 +2,9 @@
 #include "wrapper.h"
 
 #include "collect/host.h"
+#include "lookup.h"
 #include "os/confine.h"
 #include "os/cpu.h"
-#include "os/libc_code.h"
 #include "os/memory.h"
 #include "os/thread.h"
 #include "pins.h"
@@ -12,7 +12,6 @@
 #include "roots/signal_stack.h"
 #include "roots/stop_signal.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <string.h>
 
@@ -24,20 +23,20 @@ static long missing_function(long first, ...) {
 word_function *wrapped_look_up(struct wrapped *wrapped) {
   int saved_errno = errno;
   collector_ensure_started();
-  void *next =
-      wrapped->version ? dlvsym(RTLD_NEXT, wrapped->name, wrapped->version) : dlsym(RTLD_NEXT, wrapped->name);
-  if (!next) {
-    dlerror(); /* the error is not the host's */
-    next = (void *)missing_function;
-  }
-  STORE_RELAXED(&wrapped->next_is_libc, range_contains(os_libc_code(), (uintptr_t)next));
-  STORE_RELEASE(&wrapped->next, (word_function *)next);
+  bool is_libcs = false;
+  void *next = lookup_next(wrapped->name, wrapped->version, &is_libcs);
+  if (!next) next = (void *)missing_function;
   errno = saved_errno;
+  /* The first answer stands: a later one may come from symbols that deep_binding.c has changed. */
+  word_function *first = NULL;
+  if (!atomic_compare_exchange_strong(&wrapped->next, &first, (word_function *)next)) return first;
+  STORE_RELAXED(&wrapped->next_is_libc, is_libcs);
   return (word_function *)next;
 }
 
 __attribute__((constructor)) static void start_wrappers(void) {
-  FOR_EACH_WRAPPED(wrapped) wrapped_next(wrapped);
+  collector_ensure_started();
+  if (!lookup_is_signal_safe()) FOR_EACH_WRAPPED(wrapped) wrapped_next(wrapped);
   if (os_confined()) return;
   /* The mask is inherited through exec. */
   os_unblock_signal(STOP_SIGNAL);

@@ -12,9 +12,10 @@ typedef long word_function(long first, ...);
 
 /* A function that a wrapper stands before. */
 struct wrapped {
-  const char *name;
+  /* Arrays, since the loader would have to relocate pointers in every process. */
+  char name[32];
+  char outputs[8];     /* see pins.h */
   const char *version; /* NULL for the default */
-  const char *outputs; /* see pins.h */
   word_function *_Atomic next;
   _Atomic bool next_is_libc; /* another library's wrapper may do anything, so it is not left asleep */
 };
@@ -33,7 +34,7 @@ struct call {
   long number;
 };
 
-/* All are looked up when the library starts, since the loader is not safe in a signal handler. */
+/* Safe in a signal handler, for any function that libc has. */
 word_function *wrapped_look_up(struct wrapped *wrapped);
 
 ALWAYS_INLINE word_function *wrapped_next(struct wrapped *wrapped) {
@@ -75,8 +76,10 @@ ALWAYS_INLINE long call_blocking(const struct call *call) {
   { .arguments = {a, b, c, d, e, f}, .wrapped = &wrapped_##function, .outputs = wrapped_##function.outputs }
 
 /* Hands every call to `long handler(const struct call *)`. */
-#define WRAP(function, outputs, handler)                                                                     \
-  WRAPPED(function, outputs);                                                                                \
+#define WRAP(function, outputs, handler) WRAP_VERSION(function, NULL, outputs, handler)
+
+#define WRAP_VERSION(function, version_name, outputs, handler)                                               \
+  WRAPPED_VERSION(function, version_name, outputs);                                                          \
   WRAPPER(function, SIX_WORDS) {                                                                             \
     const struct call call = CALL_OF(function);                                                              \
     return handler(&call);                                                                                   \

@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-enum { SPARE_CACHES = 8 };
+enum { SPARE_CACHES = 8, FIRST_BATCH = 8, FIRST_CAPACITY = FIRST_BATCH * 3 / 2 };
 
 const struct cache cache_none;
 
@@ -41,33 +41,40 @@ static unsigned last_class(enum block_kind kind) {
 
 static size_t slots_bytes(enum block_kind kind) {
   size_t slots = 0;
-  for (unsigned id = first_class(kind); id <= last_class(kind); id++) slots += bin_capacity(id);
+  for (unsigned id = first_class(kind); id <= last_class(kind); id++)
+    slots += FIRST_CAPACITY + bin_capacity(id);
   return slots * sizeof(struct cached_slot);
 }
 
-static void lay_out_bins(struct cache *cache, enum block_kind kind, struct cached_slot *slots) {
-  for (unsigned id = first_class(kind); id <= last_class(kind); id++) {
-    cache->bins[id] = (struct bin){slots, slots, slots + bin_capacity(id), size_classes[id].reciprocal};
-    slots = cache->bins[id].limit;
-  }
+/* False if the bin has all of its room already. */
+static bool widen(struct cache *cache, class_id size_class) {
+  struct bin *bin = &cache->bins[size_class];
+  size_t capacity =
+      bin->bottom ? bin_capacity(size_class) : min_size(FIRST_CAPACITY, bin_capacity(size_class));
+  if (bin->bottom && bin->bottom + capacity == bin->limit) return false;
+  struct cached_slot *slots = cache->unused[class_kind(size_class)];
+  cache->unused[class_kind(size_class)] += capacity;
+  struct cached_slot *top = slots;
+  for (const struct cached_slot *slot = bin->bottom; slot != bin->top; slot++) *top++ = *slot;
+  *bin = (struct bin){top, slots, slots + capacity, size_classes[size_class].reciprocal};
+  return true;
 }
 
 bool cache_open(struct cache *cache, class_id size_class) {
-  if (LIKELY(cache->bins[size_class].bottom)) return true;
-  struct cached_slot *slots = meta_alloc(slots_bytes(class_kind(size_class)));
-  if (slots) lay_out_bins(cache, class_kind(size_class), slots);
-  return slots;
+  enum block_kind kind = class_kind(size_class);
+  if (UNLIKELY(!cache->room[kind])) cache->room[kind] = cache->unused[kind] = meta_alloc(slots_bytes(kind));
+  return cache->room[kind];
 }
 
 static struct cache *new_cache(void) {
   struct cache *cache = meta_alloc(sizeof *cache + slots_bytes(KIND_PLAIN));
-  if (cache) lay_out_bins(cache, KIND_PLAIN, cache->slots);
+  if (cache) cache->room[KIND_PLAIN] = cache->unused[KIND_PLAIN] = cache->slots;
   return cache;
 }
 
 static void free_cache(struct cache *cache) {
   for (enum block_kind kind = KIND_POINTER_FREE; kind < KIND_COUNT; kind++)
-    meta_free(cache->bins[first_class(kind)].bottom, slots_bytes(kind));
+    meta_free(cache->room[kind], slots_bytes(kind));
   meta_free(cache, sizeof *cache + slots_bytes(KIND_PLAIN));
 }
 
@@ -136,8 +143,9 @@ void cache_after_fork_in_child(struct cache *survivor) {
 }
 
 size_t cache_refill(struct cache *cache, class_id size_class) {
-  enum { FIRST_BATCH = 8, DOUBLINGS = 5 };
+  enum { DOUBLINGS = 5 };
   struct bin *bin = &cache->bins[size_class];
+  if (!bin->bottom || cache->refills[size_class] == 1) widen(cache, size_class);
   size_t most = (size_t)(bin->limit - bin->bottom) * 2 / 3;
   size_t wanted = min_size((size_t)FIRST_BATCH << cache->refills[size_class], most);
   if (cache->refills[size_class] < DOUBLINGS) cache->refills[size_class]++;
@@ -157,13 +165,14 @@ static void give_oldest(struct cache *cache, class_id size_class, size_t count) 
 
 void cache_make_room(struct cache *cache, class_id size_class) {
   const struct bin *bin = &cache->bins[size_class];
-  give_oldest(cache, size_class, (size_t)(bin->top - bin->bottom) / 2);
+  if (!widen(cache, size_class)) give_oldest(cache, size_class, (size_t)(bin->top - bin->bottom) / 2);
 }
 
 void cache_flush(struct cache *cache) {
-  for (unsigned id = 1; id < CLASS_COUNT; id++) {
-    const struct bin *bin = &cache->bins[id];
-    if (!bin->bottom) id = last_class(class_kind((class_id)id));
-    if (bin->top != bin->bottom) give_oldest(cache, (class_id)id, (size_t)(bin->top - bin->bottom));
+  for (enum block_kind kind = KIND_PLAIN; kind < KIND_COUNT; kind++) {
+    for (unsigned id = first_class(kind); cache->room[kind] && id <= last_class(kind); id++) {
+      const struct bin *bin = &cache->bins[id];
+      if (bin->top != bin->bottom) give_oldest(cache, (class_id)id, (size_t)(bin->top - bin->bottom));
+    }
   }
 }

@@ -11,14 +11,18 @@ struct bin {
   uint64_t reciprocal; /* of the size class; zero in a bin that the fast paths must not use */
 };
 
+_Static_assert(sizeof(struct bin) == 1 << ENTRY_CLASS_SHIFT, "a page entry holds a bin's offset");
+
 /* Only its thread uses a cache, but for the links and the owner, which the list's lock guards. */
 struct cache {
-  struct bin bins[CLASS_COUNT]; /* those of a kind have no room until it is opened */
   uint8_t refills[CLASS_COUNT]; /* batches start small, so that a class that is hardly used holds little */
   unsigned shard;
   int owner_tid;
   struct cache *next, *previous;
-  struct cached_slot slots[]; /* of the plain bins */
+  /* Bins get their room from these in the order of use, a little at first, so that few pages are touched. */
+  struct cached_slot *room[KIND_COUNT], *unused[KIND_COUNT];
+  CACHE_ALIGNED struct bin bins[CLASS_COUNT];
+  struct cached_slot slots[]; /* the room of the plain bins */
 };
 
 /* Has nothing and accepts nothing, so that the fast paths need no test for a thread without a cache. */
@@ -27,13 +31,13 @@ extern HIDDEN const struct cache cache_none;
 struct cache *cache_create(void);
 void cache_destroy(struct cache *cache);
 
-/* Gives room to the bins of a class's kind, if they have none. False if memory is short. */
+/* Before the first use of a kind other than plain. False if memory is short. */
 bool cache_open(struct cache *cache, class_id size_class);
 
 /* Fills an empty bin. Returns the bytes taken; 0 if memory is short. */
 size_t cache_refill(struct cache *cache, class_id size_class);
 
-/* Gives back the older half of a full bin. */
+/* Widens a full bin, or gives back its older half. */
 void cache_make_room(struct cache *cache, class_id size_class);
 void cache_flush(struct cache *cache);
 
@@ -96,7 +100,7 @@ ALWAYS_INLINE void *cache_hand_out(struct cached_slot slot, size_t zero_bytes, e
 /* The state of the small block that starts at `block`, if the host holds it and it is not on probation. */
 ALWAYS_INLINE slot_state *cache_find_block(struct cache *cache, const void *block, struct bin **bin) {
   page_entry entry = heap_entry_at((uintptr_t)block);
-  *bin = &cache->bins[page_entry_class(entry)];
+  *bin = (struct bin *)((char *)cache->bins + entry % PAGE_BYTES);
   unsigned __int128 product =
       (unsigned __int128)(*bin)->reciprocal * page_entry_offset(entry, (uintptr_t)block);
   /* The low half is below the reciprocal just when the division leaves no remainder. */

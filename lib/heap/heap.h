@@ -11,8 +11,10 @@
 #define HEAP_LIMIT_BYTES (768 * GIB)
 
 /* One for each page, 0 if no span has it. From the top: the descriptor's place (32 bits), the low bits of the
- * span's start, and in the lowest byte the size class. `free` needs nothing else. */
+ * span's start, and the size class, placed so that it is the offset of a thread's bin. `free` needs nothing
+ * else. */
 typedef uint64_t page_entry;
+enum { ENTRY_CLASS_SHIFT = 5 };
 
 enum sweep_policy {
   SWEEP_KEEP,      /* the marks are incomplete: only clear them */
@@ -115,7 +117,8 @@ ALWAYS_INLINE size_t heap_probation_bytes(void) {
 }
 
 ALWAYS_INLINE page_entry page_entry_for(const struct span *span) {
-  return ((uintptr_t)span - heap.descriptors) / 16 << 32 | (uint32_t)span->start | span->size_class;
+  return ((uintptr_t)span - heap.descriptors) / 16 << 32 | (uint32_t)span->start |
+         (uint32_t)span->size_class << ENTRY_CLASS_SHIFT;
 }
 
 ALWAYS_INLINE struct span *page_entry_span(page_entry entry) {
@@ -123,7 +126,7 @@ ALWAYS_INLINE struct span *page_entry_span(page_entry entry) {
 }
 
 ALWAYS_INLINE class_id page_entry_class(page_entry entry) {
-  return (class_id)entry;
+  return (class_id)(entry >> ENTRY_CLASS_SHIFT);
 }
 
 /* How far into its span an address lies. Exact for spans below 4 GiB, and so for all small ones. */

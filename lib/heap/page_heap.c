@@ -67,11 +67,14 @@ static bool grow_by(struct page_heap *pages, size_t bytes) {
   return true;
 }
 
-/* Grows by an eighth at a time, or by no more than is needed when address space is short. */
+/* Grows by an eighth at a time, or by no more than is needed when address space is short. The tags of the
+ * first step fit in one page. */
 static bool grow(struct page_heap *pages, size_t count) {
+  size_t extent = LOAD_RELAXED(&pages->extent_bytes);
   size_t needed = (count + UNUSED_PAGES) * PAGE_BYTES;
-  size_t generous = max_size(needed, min_size(LOAD_RELAXED(&pages->extent_bytes) / 8, 256 * MIB));
-  return grow_by(pages, align_up(generous, 2 * OS_HUGE_PAGE_BYTES)) ||
+  size_t generous_end = extent + max_size(needed, min_size(extent / 8, 256 * MIB));
+  return grow_by(pages,
+                 align_up(generous_end, generous_end <= MIB ? MIB : 2 * OS_HUGE_PAGE_BYTES) - extent) ||
          grow_by(pages, align_up(needed, 64 * KIB));
 }
 

@@ -31,6 +31,8 @@ static void read_dynamic_section(struct exports *exports, const ElfW(Dyn) * entr
     if (entry->d_tag == DT_SYMTAB) exports->symbols = table;
     if (entry->d_tag == DT_STRTAB) exports->names = table;
     if (entry->d_tag == DT_GNU_HASH) exports->hash_table = table;
+    if (entry->d_tag == DT_VERSYM) exports->versions = table;
+    if (entry->d_tag == DT_VERDEF) exports->version_names = table;
   }
 }
 
@@ -79,4 +81,30 @@ bool exports_unlock(const struct exports *exports, bool writable) {
   uintptr_t start = align_down(exports->segment.start, OS_PAGE_BYTES);
   int protection = exports->protection | (writable ? PROT_WRITE : 0);
   return OS_SYSCALL(SYS_mprotect, start, exports->segment.end - start, protection) == 0;
+}
+
+static bool has_version(const struct exports *exports, const ElfW(Sym) * symbol, const char *version) {
+  enum { HIDDEN_VERSION = 0x8000 };
+  unsigned index = exports->versions ? exports->versions[symbol - exports->symbols] : VER_NDX_GLOBAL;
+  if (!version || index <= VER_NDX_GLOBAL) return !(index & HIDDEN_VERSION);
+  const ElfW(Verdef) *each = exports->version_names;
+  while (each && each->vd_ndx != index % HIDDEN_VERSION)
+    each = each->vd_next ? (const void *)((const char *)each + each->vd_next) : NULL;
+  const ElfW(Verdaux) *names = each ? (const void *)((const char *)each + each->vd_aux) : NULL;
+  return names && strcmp(exports->names + names->vda_name, version) == 0;
+}
+
+void *exports_function(const struct exports *exports, const char *name, const char *version) {
+  for (const ElfW(Sym) *symbol = NULL; (symbol = exports_next(exports, name, symbol));) {
+    if (symbol->st_shndx == SHN_UNDEF || !has_version(exports, symbol, version)) continue;
+    void *function = (void *)(exports->base + __atomic_load_n(&symbol->st_value, __ATOMIC_ACQUIRE));
+    return ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC ? ((void *(*)(void))function)() : function;
+  }
+  return NULL;
+}
+
+bool exports_read(struct exports *exports, const struct link_map *object) {
+  *exports = (struct exports){.base = object->l_addr};
+  if (object->l_ld) read_dynamic_section(exports, object->l_ld);
+  return exports->symbols && exports->names && exports->hash_table;
 }

@@ -9,9 +9,11 @@ struct exports {
   uintptr_t base;
   ElfW(Sym) * symbols;
   const char *names;
-  const uint32_t *hash_table; /* in GNU's format */
-  struct range segment;       /* the one that holds the symbols */
-  int protection;             /* of that segment */
+  const uint32_t *hash_table;  /* in GNU's format */
+  const ElfW(Half) * versions; /* for each symbol; may be NULL */
+  const ElfW(Verdef) * version_names;
+  struct range segment; /* the one that holds the symbols */
+  int protection;       /* of that segment */
 };
 
 /* Of the object that holds an address. Takes the loader's lock. */
@@ -23,3 +25,8 @@ ElfW(Sym) * exports_next(const struct exports *exports, const char *name, const 
 
 /* Makes the symbols writable, or protects them as before. */
 bool exports_unlock(const struct exports *exports, bool writable);
+
+/* These two take no lock. The first fills in only what the second needs. */
+bool exports_read(struct exports *exports, const struct link_map *object);
+/* NULL if the object has no such definition. A `version` of NULL is the default one. */
+void *exports_function(const struct exports *exports, const char *name, const char *version);

@@ -7,6 +7,7 @@
 
 #include <string.h>
 
+enum { FIRST_SLAB_USED_BYTES = 24 * 1024 };
 enum { SLAB_BYTES = 64 * 1024, SMALL_BYTES = 7168, SIZE_STEPS = SMALL_BYTES / META_ALIGNMENT + 1 };
 
 struct free_item {
@@ -30,7 +31,8 @@ struct shelf {
 static struct {
   struct lock lock;
   struct region region;
-  uintptr_t abandoned_end;
+  struct range first_slab; /* what is left of it */
+  uintptr_t abandoned_end; /* nothing below is used twice */
   struct range unused;
   struct slab *with_room[SIZE_STEPS];
   struct free_item *empty_slabs; /* still resident */
@@ -94,11 +96,20 @@ static unsigned order_of(size_t bytes) {
   return highest_bit(max_size(bytes, SLAB_BYTES) - 1) + 1;
 }
 
+/* The first small requests share a slab whatever their sizes, which spares a short process a page for each.
+ */
+static void set_first_slab_aside(void) {
+  meta.first_slab = (struct range){meta.unused.start, meta.unused.start + FIRST_SLAB_USED_BYTES};
+  meta.abandoned_end = meta.unused.start += SLAB_BYTES;
+}
+
 static bool grow(size_t bytes) {
-  size_t step = align_up(bytes, MIB);
+  size_t step = align_up(bytes + (meta.abandoned_end ? 0 : SLAB_BYTES), MIB);
   uintptr_t start = region_grow(&meta.region, step);
-  if (start) meta.unused = (struct range){start == meta.unused.end ? meta.unused.start : start, start + step};
-  return start;
+  if (!start) return false;
+  meta.unused = (struct range){start == meta.unused.end ? meta.unused.start : start, start + step};
+  if (!meta.abandoned_end) set_first_slab_aside();
+  return true;
 }
 
 static void *take_big(unsigned order) {
@@ -129,6 +140,10 @@ static void unlink_slab(struct slab *slab) {
 }
 
 static void *take_small(size_t bytes) {
+  if (range_bytes(meta.first_slab) >= bytes) {
+    meta.first_slab.start += bytes;
+    return (void *)(meta.first_slab.start - bytes);
+  }
   struct slab *slab = meta.with_room[bytes / META_ALIGNMENT];
   if (!slab) {
     slab = meta.empty_slabs ? pop(&meta.empty_slabs) : take_big(order_of(SLAB_BYTES));
@@ -178,7 +193,7 @@ void meta_free(void *memory, size_t bytes) {
 
 void meta_start_afresh(void) {
   meta.abandoned_end = region_end(&meta.region);
-  meta.unused = (struct range){0};
+  meta.unused = meta.first_slab = (struct range){0};
   meta.empty_slabs = NULL;
   memset(meta.with_room, 0, sizeof meta.with_room);
   memset(meta.by_order, 0, sizeof meta.by_order);

@@ -24,3 +24,8 @@ foreach name : unit_tests
   program = executable(name + '_test', name + '_test.c', dependencies: [gleaner_core_dep, cmocka_dep])
   test(name, program, suite: 'unit', timeout: 120)
 endforeach
+
+lookup_test = executable('lookup_test', 'lookup_test.c', '../../preload/lookup.c',
+  dependencies: [gleaner_core_dep, cmocka_dep],
+)
+test('lookup', lookup_test, suite: 'unit')
