@@ -72,9 +72,11 @@ bool marking_drain(struct marking *marking, bool stopped, uint64_t deadline_ns) 
 
 size_t marking_queue_mappings(struct marking *marking, enum root_pass pass) {
   struct root_sink sink = marking_sink(marking);
-  size_t bytes = root_scan_mappings(&marking->roots, &marking->self, marking->request.tracker, pass, &sink);
+  struct root_bytes bytes =
+      root_scan_mappings(&marking->roots, &marking->self, marking->request.tracker, pass, &sink);
   if (!self_end_pass(&marking->self) && pass == ROOTS_STOPPED) queue_spoil();
-  return bytes;
+  marking->unwatched_bytes = bytes.for_last_stop;
+  return bytes.all;
 }
 
 enum cycle_result marking_run(struct marking *marking) {

@@ -9,10 +9,10 @@ struct marking {
   struct cycle_record record;
   struct root_scan roots;
   struct self self;
-  bool has_black;    /* some of the heap may have been scanned */
-  size_t root_bytes; /* of the mappings */
-  size_t
-      word_bytes; /* of the other roots, which are read word by word in a stop; at first the last cycle's */
+  bool has_black;          /* some of the heap may have been scanned */
+  size_t root_bytes;       /* of the mappings */
+  size_t unwatched_bytes;  /* the part of the last round's roots that no round can save the last stop */
+  size_t word_bytes;       /* of the roots that a stop reads word by word; at first the last cycle's */
   size_t early_bytes;      /* marked by the first round; SIZE_MAX if there are no rounds */
   size_t snapshot_bytes;   /* live when new blocks became black; SIZE_MAX if they are white */
   uint64_t one_stop_ns;    /* what marking in one stop took, or would have */

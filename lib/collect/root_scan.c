@@ -20,7 +20,8 @@ struct emitter {
   const struct root_sink *sink;
   struct job pending, next; /* `next` has all but its range filled in */
   struct range mapping;
-  size_t bytes;
+  const struct root_mapping *neighbour; /* for emit_among_neighbours */
+  struct root_bytes bytes;
 };
 
 static void flush(struct emitter *emitter) {
@@ -32,7 +33,8 @@ static void emit(void *context, struct range range) {
   struct emitter *emitter = context;
   struct job *pending = &emitter->pending;
   bool adjoins = pending->range.end == range.start;
-  emitter->bytes += range_bytes(range);
+  emitter->bytes.all += range_bytes(range);
+  if (emitter->next.tentative) emitter->bytes.for_last_stop += range_bytes(range);
   if (adjoins && pending->is_stack == emitter->next.is_stack &&
       pending->tentative == emitter->next.tentative) {
     pending->range.end = range.end;
@@ -163,10 +165,9 @@ static void emit_watched(struct emitter *emitter, struct self *self, const struc
 static void emit_unwatched(struct emitter *emitter, struct self *self, enum root_pass pass,
                            struct root_mapping part) {
   emitter->next.tentative = pass != ROOTS_STOPPED;
-  bool is_shared = part.kind == MAPPING_SHARED_MEMORY || part.kind == MAPPING_SHARED_FILE;
   if (part.is_whole)
     emit(emitter, part.range);
-  else if (pass != ROOTS_AGAIN || !is_shared)
+  else if (pass != ROOTS_AGAIN || !mapping_is_shared(part.kind))
     self_populated(self, part.range, part.kind, emit, emitter);
 }
 
@@ -195,27 +196,63 @@ static void emit_declared(struct emitter *emitter, const struct root_scan *scan,
   if (pass != ROOTS_STOPPED) emit_list(emitter, self, pass, &scan->declared.threads);
 }
 
-size_t root_scan_mappings(const struct root_scan *scan, struct self *self, const struct tracker *tracker,
-                          enum root_pass pass, const struct root_sink *sink) {
-  struct emitter emitter = {.sink = sink, .next.kind = JOB_ROOT};
-  if (scan->is_declared) emit_declared(&emitter, scan, self, tracker, pass);
+static void emit_among_neighbours(void *context, struct range pages) {
+  struct emitter *emitter = context;
+  for (; range_bytes(pages); pages.start = emitter->neighbour->range.end) {
+    while (emitter->neighbour->range.end <= pages.start) emitter->neighbour++;
+    emitter->next.is_stack = emitter->neighbour->is_stack;
+    emit(emitter, range_overlap(pages, emitter->neighbour->range));
+  }
+}
+
+/* Libraries and stacks lie side by side, and a request for each would take most of a stop. Returns how many
+ * mappings from `first` on it has dealt with. */
+static size_t emit_neighbours(struct emitter *emitter, struct self *self, enum root_pass pass,
+                              const struct root_list *list, size_t first, const struct range *watched) {
+  struct range run = {list->items[first].range.start, list->items[first].range.start};
+  size_t end = first;
+  for (; end < list->count; end++) {
+    const struct root_mapping *root = &list->items[end];
+    if (root->range.start != run.end || root->is_whole || mapping_is_shared(root->kind) ||
+        (watched && watched->start < root->range.end))
+      break;
+    run.end = root->range.end;
+  }
+  emitter->neighbour = &list->items[first];
+  emitter->next.tentative = pass != ROOTS_STOPPED;
+  return end > first && self_populated_private(self, run, emit_among_neighbours, emitter) ? end - first : 0;
+}
+
+static void emit_mappings(struct emitter *emitter, const struct root_scan *scan, struct self *self,
+                          const struct tracker *tracker, enum root_pass pass) {
   size_t index = 0;
-  for (size_t i = 0; !scan->is_declared && i < scan->mappings.count; i++) {
+  for (size_t i = 0; i < scan->mappings.count;) {
     struct root_mapping part = scan->mappings.items[i];
-    emitter.mapping = part.range;
-    emitter.next.is_stack = part.is_stack;
-    for (; part.range.start < emitter.mapping.end; part.range.start = part.range.end) {
-      const struct range *watched =
-          tracker && can_watch(&part, tracker) ? seek(&scan->watched, &index, part.range.start) : NULL;
+    const struct range *watched = tracker ? seek(&scan->watched, &index, part.range.start) : NULL;
+    size_t done = self->no_scan || self->no_pagemap
+                      ? 0
+                      : emit_neighbours(emitter, self, pass, &scan->mappings, i, watched);
+    i += max_size(done, 1);
+    emitter->mapping = part.range;
+    emitter->next.is_stack = part.is_stack;
+    for (; !done && part.range.start < emitter->mapping.end; part.range.start = part.range.end) {
+      watched = tracker && can_watch(&part, tracker) ? seek(&scan->watched, &index, part.range.start) : NULL;
       if (watched && watched->start <= part.range.start) {
-        part.range.end = min_size(emitter.mapping.end, watched->end);
-        emit_watched(&emitter, self, tracker, pass, part);
+        part.range.end = min_size(emitter->mapping.end, watched->end);
+        emit_watched(emitter, self, tracker, pass, part);
       } else {
-        part.range.end = watched ? min_size(emitter.mapping.end, watched->start) : emitter.mapping.end;
-        emit_unwatched(&emitter, self, pass, part);
+        part.range.end = watched ? min_size(emitter->mapping.end, watched->start) : emitter->mapping.end;
+        emit_unwatched(emitter, self, pass, part);
       }
     }
   }
+}
+
+struct root_bytes root_scan_mappings(const struct root_scan *scan, struct self *self,
+                                     const struct tracker *tracker, enum root_pass pass,
+                                     const struct root_sink *sink) {
+  struct emitter emitter = {.sink = sink, .next.kind = JOB_ROOT};
+  (scan->is_declared ? emit_declared : emit_mappings)(&emitter, scan, self, tracker, pass);
   flush(&emitter);
   return emitter.bytes;
 }

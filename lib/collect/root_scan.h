@@ -53,9 +53,15 @@ bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tr
 /* With the world stopped: a range that is no longer a whole mapping would be split from its neighbours. */
 void root_scan_watch(struct root_scan *scan, const struct tracker *tracker);
 
+struct root_bytes {
+  size_t all;
+  size_t for_last_stop; /* of those, what is not watched and will be scanned again whatever the host does */
+};
+
 /* With no tracker, nothing counts as watched. Returns the bytes of the jobs. */
-size_t root_scan_mappings(const struct root_scan *scan, struct self *self, const struct tracker *tracker,
-                          enum root_pass pass, const struct root_sink *sink);
+struct root_bytes root_scan_mappings(const struct root_scan *scan, struct self *self,
+                                     const struct tracker *tracker, enum root_pass pass,
+                                     const struct root_sink *sink);
 
 /* With the world stopped: the live parts of stacks, and what the kernel holds. `own_registers` is where the
  * caller's are saved, or 0 on a worker. */

@@ -144,6 +144,13 @@ static bool queue_round(struct marking *marking, unsigned round) {
   return true;
 }
 
+/* The part of a round's marking that was for the host's writes, and that another round could shorten. */
+static uint64_t avoidable_ns(const struct marking *marking, size_t work_bytes, uint64_t drain_ns) {
+  double share =
+      (double)saturating_sub(work_bytes, marking->unwatched_bytes) / (double)max_size(work_bytes, 1);
+  return (uint64_t)(share * (double)drain_ns);
+}
+
 /* Goes round until a round would fit in a stop, or rounds no longer get shorter even with the host braked. */
 static bool catch_up(struct marking *marking, uint64_t budget_ns) {
   uint64_t previous_ns = NO_TIME_LIMIT;
@@ -151,6 +158,7 @@ static bool catch_up(struct marking *marking, uint64_t budget_ns) {
   for (unsigned round = 0; round < MOST_ROUNDS && marking->request.tracker; round++) {
     uint64_t start_ns = os_now_ns();
     bool arms_in_stops = marking->request.tracker->arm_all;
+    size_t work_bytes = queue_tally().work_bytes;
     if (!queue_round(marking, round)) return false;
     uint64_t collect_ns = os_now_ns() - start_ns;
     marking->record.rounds++;
@@ -158,6 +166,9 @@ static bool catch_up(struct marking *marking, uint64_t budget_ns) {
     if (collector.observes_time) activity_end(ACTIVITY_ROUND, start_ns);
     uint64_t round_ns = os_now_ns() - start_ns;
     if (round_ns <= collector.options.pause_goal_ns || (braked_rounds > 1 && round_ns <= budget_ns)) break;
+    work_bytes = queue_tally().work_bytes - work_bytes;
+    if (avoidable_ns(marking, work_bytes, round_ns - collect_ns) <= collector.options.pause_goal_ns / 4)
+      break;
     /* The first braked round still has what was written before it. */
     if (braked_rounds > 1 && round_ns > previous_ns - previous_ns / 8) break;
     if (braked_rounds || round_ns > previous_ns / 2) braked_rounds++;

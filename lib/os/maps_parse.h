@@ -33,3 +33,7 @@ void maps_parser_feed(struct maps_parser *parser, const char *bytes, size_t coun
 
 /* Whether every line was whole and understood. */
 bool maps_parser_finish(const struct maps_parser *parser);
+
+ALWAYS_INLINE bool mapping_is_shared(enum mapping_kind kind) {
+  return kind == MAPPING_SHARED_MEMORY || kind == MAPPING_SHARED_FILE;
+}

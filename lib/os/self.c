@@ -53,13 +53,9 @@ static bool read_entries(struct self *self, struct range batch, bool with_files,
   return true;
 }
 
-static bool is_shared(enum mapping_kind kind) {
-  return kind == MAPPING_SHARED_MEMORY || kind == MAPPING_SHARED_FILE;
-}
-
 static bool swap_may_hide(struct self *self, enum mapping_kind kind) {
   if (self->swap == SWAP_NOT_ASKED) self->swap = swap_use_of_self();
-  return self->swap == SWAP_SHARED_TOO || (self->swap == SWAP_PRIVATE_ONLY && !is_shared(kind));
+  return self->swap == SWAP_SHARED_TOO || (self->swap == SWAP_PRIVATE_ONLY && !mapping_is_shared(kind));
 }
 
 bool self_end_pass(struct self *self) {
@@ -72,21 +68,24 @@ bool self_end_pass(struct self *self) {
 static bool report_batch(struct self *self, struct range batch, enum mapping_kind kind, range_visitor *visit,
                          void *context) {
   uint8_t pages[BATCH_PAGES];
-  bool known = !is_shared(kind) && read_entries(self, batch, false, pages);
+  bool known = !mapping_is_shared(kind) && read_entries(self, batch, false, pages);
   if (!known && (swap_may_hide(self, kind) || !os_resident_pages(batch, pages))) return false;
   os_visit_pages(batch, pages, visit, context);
   return true;
 }
 
+bool self_populated_private(struct self *self, struct range range, range_visitor *visit, void *context) {
+  const struct page_query query = {.any = PAGE_PRESENT | PAGE_SWAPPED, .none = PAGE_ZERO | PAGE_FILE};
+  if (self->no_scan || !open_pagemap(self)) return false;
+  self->no_scan = pagemap_scan(self->pagemap, range, query, visit, context) != 0;
+  return !self->no_scan;
+}
+
 void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
                     void *context) {
-  if (!is_shared(kind) && !self->no_scan && open_pagemap(self)) {
-    struct page_query query = {.any = PAGE_PRESENT | PAGE_SWAPPED, .none = PAGE_ZERO};
-    if (kind == MAPPING_PRIVATE_FILE) query.none |= PAGE_FILE;
-    if (pagemap_scan(self->pagemap, range, query, visit, context) == 0) return;
-    self->no_scan = true;
-  }
-  if (is_shared(kind) && range_bytes(range) > MOST_UNKNOWN_SHARED_BYTES && swap_may_hide(self, kind)) {
+  if (!mapping_is_shared(kind) && self_populated_private(self, range, visit, context)) return;
+  if (mapping_is_shared(kind) && range_bytes(range) > MOST_UNKNOWN_SHARED_BYTES &&
+      swap_may_hide(self, kind)) {
     doubt_raise("shared memory of this process is in swap, and reading all of it would fill its holes");
     return;
   }
