@@ -51,6 +51,10 @@ static inline void range_add_bytes(void *total, struct range range) {
   *(size_t *)total += range_bytes(range);
 }
 
+ALWAYS_INLINE bool range_equals(struct range a, struct range b) {
+  return a.start == b.start && a.end == b.end;
+}
+
 ALWAYS_INLINE bool range_contains(struct range range, uintptr_t address) {
   return address >= range.start && address < range.end;
 }

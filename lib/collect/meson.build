@@ -18,6 +18,7 @@ core_sources += files(
   'pressure.c',
   'release.c',
   'root_scan.c',
+  'root_watch.c',
   'rounds.c',
   'scavenge.c',
   'schedule.c',

@@ -62,8 +62,8 @@ static bool frees_count(void) {
 
 static void free_small(void *block, slot_state *state, class_id size_class) {
   struct cache *cache = thread_cache_ensure();
-  STORE_RELAXED(state, SLOT_CACHED);
   if (!cache || !cache_open(cache, size_class)) {
+    STORE_RELAXED(state, SLOT_CACHED);
     central_give(size_class, &(struct cached_slot){block, state}, 1);
     return;
   }

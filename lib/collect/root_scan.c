@@ -2,14 +2,12 @@
 #include "collect/root_scan.h"
 
 #include "collect/collector.h"
+#include "collect/root_watch.h"
 #include "heap/block.h"
-#include "os/meta.h"
 #include "roots/kernel_held.h"
 #include "roots/registered.h"
 #include "roots/world.h"
 
-/* Below this, scanning a mapping in the last stop costs less than an extra stop to watch it. */
-#define WORTH_WATCHING_BYTES (192 * KIB)
 /* A stack that is only part of its mapping is taken to end within this. */
 #define LONGEST_INNER_STACK_BYTES MIB
 
@@ -56,101 +54,14 @@ static void ignore(void *context, struct range range) {
   (void)range;
 }
 
-static bool make_room(struct range_list *list) {
-  return meta_grow_array(&list->items, &list->capacity, list->count, sizeof *list->items);
-}
-
-/* The first range that ends after `address`, searching on from *index; NULL if there is none. */
-static const struct range *seek(const struct range_list *list, size_t *index, uintptr_t address) {
-  while (*index < list->count && list->items[*index].end <= address) ++*index;
-  return *index < list->count ? &list->items[*index] : NULL;
-}
-
-/* Others can write to shared memory unseen, and the first thread's stack changes its extent. A file may be
- * one of hugetlbfs, which has no soft-dirty bits. */
-static bool can_watch(const struct root_mapping *root, const struct tracker *tracker) {
-  return !root->is_whole &&
-         (root->kind == MAPPING_ANONYMOUS || (root->kind == MAPPING_PRIVATE_FILE && !tracker->arm_all));
-}
-
-static bool is_worth_watching(const struct root_mapping *root, struct self *self,
-                              const struct tracker *tracker) {
-  if (!can_watch(root, tracker) || range_bytes(root->range) < WORTH_WATCHING_BYTES) return false;
-  size_t bytes = 0;
-  self_populated(self, root->range, root->kind, range_add_bytes, &bytes);
-  return bytes >= WORTH_WATCHING_BYTES;
-}
-
-static bool same_range(struct range a, struct range b) {
-  return a.start == b.start && a.end == b.end;
-}
-
-/* WATCHED-THROUGHOUT */
-static void keep_watching_listed(struct root_scan *scan) {
-  const struct root_list *statics = &scan->declared.statics;
-  size_t kept = 0;
-  for (size_t i = 0; i < scan->watched.count; i++) {
-    size_t j = 0;
-    while (j < statics->count && !same_range(statics->items[j].range, scan->watched.items[i])) j++;
-    if (j < statics->count) scan->watched.items[kept++] = scan->watched.items[i];
-  }
-  scan->watched.count = kept;
-}
-
 long root_scan_read(struct root_scan *scan, bool stopped, uintptr_t own_registers, bool write_protected) {
   if (collector.options.roots != ROOTS_DECLARED) return root_list_read(&scan->mappings, write_protected);
   if (!stopped) return 0;
   long result = declared_read(&scan->declared, own_registers, &scan->mappings, write_protected);
   if (scan->is_declared != !result) scan->watched.count = 0;
   scan->is_declared = !result;
-  if (scan->is_declared) keep_watching_listed(scan);
+  if (scan->is_declared) root_watch_keep_listed(scan);
   return result == DECLARED_UNKNOWN ? root_list_read(&scan->mappings, write_protected) : result;
-}
-
-static void choose_mappings(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
-  for (size_t i = 0; i < scan->mappings.count; i++)
-    if (is_worth_watching(&scan->mappings.items[i], self, tracker) && make_room(&scan->worth_watching))
-      scan->worth_watching.items[scan->worth_watching.count++] = scan->mappings.items[i].range;
-}
-
-bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
-  scan->worth_watching.count = scan->watched.count = 0;
-  if (collector.options.roots == ROOTS_DECLARED) return true;
-  if (tracker->watch_root) choose_mappings(scan, self, tracker);
-  return scan->worth_watching.count;
-}
-
-static void watch_declared(struct root_scan *scan, struct self *self, const struct tracker *tracker) {
-  for (size_t i = 0; i < scan->declared.statics.count; i++) {
-    const struct root_mapping *root = &scan->declared.statics.items[i];
-    if (!is_worth_watching(root, self, tracker) || !make_room(&scan->watched)) continue;
-    const struct root_mapping *home =
-        root->is_registered ? root_list_find(&scan->mappings, root->range.start) : root;
-    if (tracker->watch_root(home->range)) scan->watched.items[scan->watched.count++] = root->range;
-  }
-}
-
-static void watch_mappings(struct root_scan *scan, const struct tracker *tracker) {
-  size_t index = 0;
-  for (size_t i = 0; i < scan->mappings.count; i++) {
-    const struct root_mapping *root = &scan->mappings.items[i];
-    const struct range *chosen = seek(&scan->worth_watching, &index, root->range.start);
-    if (chosen && chosen->start < root->range.end && can_watch(root, tracker) && make_room(&scan->watched) &&
-        tracker->watch_root(root->range))
-      scan->watched.items[scan->watched.count++] = root->range;
-  }
-}
-
-void root_scan_watch(struct root_scan *scan, const struct tracker *tracker) {
-  if (!tracker->watch_root) return;
-  struct self self = SELF_CLOSED;
-  if (scan->is_declared) {
-    watch_declared(scan, &self, tracker);
-  } else {
-    if (collector.options.roots == ROOTS_DECLARED) choose_mappings(scan, &self, tracker);
-    watch_mappings(scan, tracker);
-  }
-  self_close(&self);
 }
 
 static void emit_watched(struct emitter *emitter, struct self *self, const struct tracker *tracker,
@@ -185,8 +96,8 @@ static void emit_declared(struct emitter *emitter, const struct root_scan *scan,
   for (size_t i = 0; i < scan->declared.statics.count; i++) {
     const struct root_mapping *root = &scan->declared.statics.items[i];
     bool watched = false;
-    for (size_t j = 0; tracker && can_watch(root, tracker) && j < scan->watched.count; j++)
-      watched |= same_range(root->range, scan->watched.items[j]);
+    for (size_t j = 0; tracker && root_can_be_watched(root, tracker) && j < scan->watched.count; j++)
+      watched |= range_equals(root->range, scan->watched.items[j]);
     emitter->mapping = root->range;
     if (watched)
       emit_watched(emitter, self, tracker, pass, *root);
@@ -228,7 +139,7 @@ static void emit_mappings(struct emitter *emitter, const struct root_scan *scan,
   size_t index = 0;
   for (size_t i = 0; i < scan->mappings.count;) {
     struct root_mapping part = scan->mappings.items[i];
-    const struct range *watched = tracker ? seek(&scan->watched, &index, part.range.start) : NULL;
+    const struct range *watched = tracker ? range_list_seek(&scan->watched, &index, part.range.start) : NULL;
     size_t done = self->no_scan || self->no_pagemap
                       ? 0
                       : emit_neighbours(emitter, self, pass, &scan->mappings, i, watched);
@@ -236,7 +147,9 @@ static void emit_mappings(struct emitter *emitter, const struct root_scan *scan,
     emitter->mapping = part.range;
     emitter->next.is_stack = part.is_stack;
     for (; !done && part.range.start < emitter->mapping.end; part.range.start = part.range.end) {
-      watched = tracker && can_watch(&part, tracker) ? seek(&scan->watched, &index, part.range.start) : NULL;
+      watched = tracker && root_can_be_watched(&part, tracker)
+                    ? range_list_seek(&scan->watched, &index, part.range.start)
+                    : NULL;
       if (watched && watched->start <= part.range.start) {
         part.range.end = min_size(emitter->mapping.end, watched->end);
         emit_watched(emitter, self, tracker, pass, part);

@@ -48,11 +48,6 @@ long root_scan_read(struct root_scan *scan, bool stopped, uintptr_t own_register
 
 /* The calls below use the roots as they were last read. */
 
-/* Whether a first stop is needed: some mapping is worth watching, or the roots are declared. */
-bool root_scan_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker);
-/* With the world stopped: a range that is no longer a whole mapping would be split from its neighbours. */
-void root_scan_watch(struct root_scan *scan, const struct tracker *tracker);
-
 struct root_bytes {
   size_t all;
   size_t for_last_stop; /* of those, what is not watched and will be scanned again whatever the host does */

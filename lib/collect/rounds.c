@@ -17,6 +17,7 @@
 #include "collect/dirty.h"
 #include "collect/observer.h"
 #include "collect/pause.h"
+#include "collect/root_watch.h"
 #include "mark/mark.h"
 #include "os/clock.h"
 #include "os/memory.h"
@@ -70,14 +71,14 @@ static enum cycle_result try_last_stop(struct marking *marking, uint64_t budget_
 
 static bool watch_roots(struct marking *marking) {
   const struct tracker *tracker = marking->request.tracker;
-  if (!root_scan_choose(&marking->roots, &marking->self, tracker)) return true;
+  if (!root_watch_choose(&marking->roots, &marking->self, tracker)) return true;
   if (tracker->arm_all && collector.options.roots != ROOTS_DECLARED) {
-    root_scan_watch(&marking->roots, tracker);
+    root_sroot_can_be_watched(&marking->roots, tracker);
     return true;
   }
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
   bool read = marking_read_roots(marking, true) == CYCLE_COMPLETED;
-  if (read) root_scan_watch(&marking->roots, marking->request.tracker);
+  if (read) root_sroot_can_be_watched(&marking->roots, marking->request.tracker);
   pause_end(&marking->record);
   marking->record.first_stop_ns = marking->record.last_stop_ns;
   return read;

@@ -5,9 +5,9 @@
  * which all addresses of the heap share, and leave the rare hits to sieve_odd_pointers. */
 #pragma once
 
-#include "base/bits.h"
 #include "base/options.h"
 #include "heap/size_class.h"
+#include "os/cpu.h"
 
 enum {
   SIFT_GRANULES = 64,
@@ -15,7 +15,6 @@ enum {
   /* One for each byte, and room for a kernel to store a whole vector. */
   SIFT_MOST_FOUND = SIFT_BYTES + 8,
   KEY_OFFSET = 5,
-  ADDRESS_BITS = 47,
 };
 
 struct sieve {

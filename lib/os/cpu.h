@@ -5,6 +5,9 @@
 
 #include <emmintrin.h>
 
+/* Of a pointer that has no tag. */
+enum { ADDRESS_BITS = 47 };
+
 #define OS_PAGE_BYTES (4 * KIB)
 #define OS_HUGE_PAGE_BYTES (2 * MIB)
 /* A function may use so much below its stack pointer. */

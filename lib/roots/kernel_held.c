@@ -15,6 +15,7 @@
 #include "heap/heap.h"
 #include "os/clock.h"
 #include "os/confine.h"
+#include "os/cpu.h"
 #include "os/doubt.h"
 #include "os/file.h"
 #include "os/lock.h"
@@ -26,7 +27,7 @@
 
 #include <string.h>
 
-enum { SPILL_VALUES = 64, FEWEST_ORPHANS_TO_PRUNE = 1024, ADDRESS_BITS = 47, MOST_NAPS = 20 };
+enum { SPILL_VALUES = 64, FEWEST_ORPHANS_TO_PRUNE = 1024, MOST_NAPS = 20 };
 
 #define NAP_NS (100 * MILLISECOND_NS)
 #define TIMER_KEY bit_at(63)
