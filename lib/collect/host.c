@@ -13,13 +13,20 @@
 #include "os/doubt.h"
 #include "os/log.h"
 
+/* A child in a new namespace can have its parent's id, until the mending disowns it. */
+static bool has_own_workers(void) {
+  if (os_confined() || !os_in_own_process()) return false;
+  lock_mend_if_forked();
+  return os_in_own_process();
+}
+
 void collector_before_remap(struct range range) {
   range = range_overlap(range, (struct range){heap.base, heap.base + heap_extent_bytes()});
   if (!range_bytes(range)) return;
   heap_note_altered(range);
   atomic_thread_fence(memory_order_seq_cst);
   if (!LOAD_RELAXED(&heap.marking) && !LOAD_RELAXED(&dirty_tracker)) return;
-  if (os_confined() || !os_in_own_process()) return;
+  if (!has_own_workers()) return;
   /* A marker that begins after this sees the flags. So does one that is waiting for a lock, which the code
    * under a signal handler may hold. */
   uint64_t deadline_ns = collector_depth ? os_now_ns() + SECOND_NS : UINT64_MAX;
@@ -28,7 +35,7 @@ void collector_before_remap(struct range range) {
 }
 
 static bool may_wait(void) {
-  return !collector_depth && !os_confined() && os_in_own_process();
+  return !collector_depth && has_own_workers();
 }
 
 void collector_hold_workers(void) {

@@ -64,7 +64,7 @@ static void watch_mappings(struct root_scan *scan, const struct tracker *tracker
   }
 }
 
-void root_sroot_can_be_watched(struct root_scan *scan, const struct tracker *tracker) {
+void root_watch_begin(struct root_scan *scan, const struct tracker *tracker) {
   if (!tracker->watch_root) return;
   struct self self = SELF_CLOSED;
   if (scan->is_declared) {

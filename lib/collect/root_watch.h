@@ -6,7 +6,7 @@
 /* Whether a first stop is needed: some mapping is worth watching, or the roots are declared. */
 bool root_watch_choose(struct root_scan *scan, struct self *self, const struct tracker *tracker);
 /* With the world stopped: a range that is no longer a whole mapping would be split from its neighbours. */
-void root_sroot_can_be_watched(struct root_scan *scan, const struct tracker *tracker);
+void root_watch_begin(struct root_scan *scan, const struct tracker *tracker);
 
 /* After the declared roots have been read again (WATCHED-THROUGHOUT). */
 void root_watch_keep_listed(struct root_scan *scan);

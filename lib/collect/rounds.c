@@ -73,12 +73,12 @@ static bool watch_roots(struct marking *marking) {
   const struct tracker *tracker = marking->request.tracker;
   if (!root_watch_choose(&marking->roots, &marking->self, tracker)) return true;
   if (tracker->arm_all && collector.options.roots != ROOTS_DECLARED) {
-    root_sroot_can_be_watched(&marking->roots, tracker);
+    root_watch_begin(&marking->roots, tracker);
     return true;
   }
   if (pause_begin(&marking->record, true) != STOP_MADE) return false;
   bool read = marking_read_roots(marking, true) == CYCLE_COMPLETED;
-  if (read) root_sroot_can_be_watched(&marking->roots, marking->request.tracker);
+  if (read) root_watch_begin(&marking->roots, marking->request.tracker);
   pause_end(&marking->record);
   marking->record.first_stop_ns = marking->record.last_stop_ns;
   return read;

@@ -4,7 +4,6 @@
 #include "os/cpu.h"
 #include "os/syscall.h"
 
-#include <string.h>
 #include <sys/mman.h>
 
 struct search {
@@ -59,6 +58,12 @@ bool exports_find(struct exports *exports, uintptr_t address) {
   return exports->protection && exports->names && exports->hash_table;
 }
 
+/* Not strcmp: the host may have its own, which calls a wrapper that is being looked up. */
+static bool same_name(const char *a, const char *b) {
+  for (; *a && *a == *b; a++) b++;
+  return *a == *b;
+}
+
 /* After four words and a Bloom filter come the buckets, then one hash for each symbol from the first that is
  * defined. A set lowest bit ends a bucket's run. */
 ElfW(Sym) * exports_next(const struct exports *exports, const char *name, const ElfW(Sym) * previous) {
@@ -70,8 +75,7 @@ ElfW(Sym) * exports_next(const struct exports *exports, const char *name, const 
   for (const char *at = name; *at; at++) hash = hash * 33 + (unsigned char)*at;
   for (uint32_t index = buckets[hash % table[BUCKET_COUNT]]; index; index++) {
     ElfW(Sym) *symbol = &exports->symbols[index];
-    if ((!previous || symbol > previous) && strcmp(exports->names + symbol->st_name, name) == 0)
-      return symbol;
+    if ((!previous || symbol > previous) && same_name(exports->names + symbol->st_name, name)) return symbol;
     if (hashes[index - table[FIRST_DEFINED]] & 1) break;
   }
   return NULL;
@@ -91,7 +95,7 @@ static bool has_version(const struct exports *exports, const ElfW(Sym) * symbol,
   while (each && each->vd_ndx != index % HIDDEN_VERSION)
     each = each->vd_next ? (const void *)((const char *)each + each->vd_next) : NULL;
   const ElfW(Verdaux) *names = each ? (const void *)((const char *)each + each->vd_aux) : NULL;
-  return names && strcmp(exports->names + names->vda_name, version) == 0;
+  return names && same_name(exports->names + names->vda_name, version);
 }
 
 void *exports_function(const struct exports *exports, const char *name, const char *version) {

@@ -64,26 +64,38 @@ bool self_end_pass(struct self *self) {
   return assumed == SWAP_NOT_ASKED || swap_use_of_self() <= assumed;
 }
 
+/* A declared stack counts as anonymous whatever it lies in, and the kernel takes shared pages for a file's.
+ */
+static bool needs_files(enum mapping_kind kind) {
+  return kind != MAPPING_PRIVATE_FILE;
+}
+
 /* After a fork, shared pages that hold data are missing from the page tables, so only mincore finds them. */
 static bool report_batch(struct self *self, struct range batch, enum mapping_kind kind, range_visitor *visit,
                          void *context) {
   uint8_t pages[BATCH_PAGES];
-  bool known = !mapping_is_shared(kind) && read_entries(self, batch, false, pages);
+  bool known = !mapping_is_shared(kind) && read_entries(self, batch, needs_files(kind), pages);
   if (!known && (swap_may_hide(self, kind) || !os_resident_pages(batch, pages))) return false;
   os_visit_pages(batch, pages, visit, context);
   return true;
 }
 
-bool self_populated_private(struct self *self, struct range range, range_visitor *visit, void *context) {
-  const struct page_query query = {.any = PAGE_PRESENT | PAGE_SWAPPED, .none = PAGE_ZERO | PAGE_FILE};
+static bool scan_populated(struct self *self, struct range range, bool with_files, range_visitor *visit,
+                           void *context) {
+  struct page_query query = {.any = PAGE_PRESENT | PAGE_SWAPPED,
+                             .none = PAGE_ZERO | (with_files ? 0 : PAGE_FILE)};
   if (self->no_scan || !open_pagemap(self)) return false;
   self->no_scan = pagemap_scan(self->pagemap, range, query, visit, context) != 0;
   return !self->no_scan;
 }
 
+bool self_populated_private(struct self *self, struct range range, range_visitor *visit, void *context) {
+  return scan_populated(self, range, false, visit, context);
+}
+
 void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
                     void *context) {
-  if (!mapping_is_shared(kind) && self_populated_private(self, range, visit, context)) return;
+  if (!mapping_is_shared(kind) && scan_populated(self, range, needs_files(kind), visit, context)) return;
   if (mapping_is_shared(kind) && range_bytes(range) > MOST_UNKNOWN_SHARED_BYTES &&
       swap_may_hide(self, kind)) {
     doubt_raise("shared memory of this process is in swap, and reading all of it would fill its holes");

@@ -23,8 +23,8 @@ long self_read_maps(mapping_visitor *visit, void *context);
 void self_populated(struct self *self, struct range range, enum mapping_kind kind, range_visitor *visit,
                     void *context);
 
-/* The same in one request, for any number of private mappings. If the kernel cannot do that it returns false,
- * and may have reported a part. */
+/* The same in one request, for any number of mappings that /proc shows as private. If the kernel cannot do
+ * that it returns false, and may have reported a part. */
 bool self_populated_private(struct self *self, struct range range, range_visitor *visit, void *context);
 
 /* Ends a pass of those calls. False if more has gone to swap than they reckoned with. */

@@ -129,3 +129,21 @@ CASE(thread_that_never_calls, "alone") {
   survive_while_parked(hold_without_a_call);
   witnesses_vanish();
 }
+
+static void *hold_amid_deep_frame(void *unused) {
+  void *slots[MIB / sizeof(void *)];
+  witnesses_fill(slots + COUNT(slots) / 2);
+  witnesses_survive();
+  CHECK(witness_is_whole(slots[COUNT(slots) / 2]));
+  return unused;
+}
+
+CASE(stack_in_shared_memory) {
+  pthread_t thread;
+  pthread_attr_t attributes;
+  void *stack = mmap(NULL, 2 * MIB, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  CHECK(stack != MAP_FAILED && pthread_attr_init(&attributes) == 0);
+  CHECK(pthread_attr_setstack(&attributes, stack, 2 * MIB) == 0);
+  CHECK(pthread_create(&thread, &attributes, hold_amid_deep_frame, NULL) == 0);
+  thread_join(thread);
+}

@@ -42,6 +42,7 @@ hazard_sources = {
     'pointers/mappings.c',
     'pointers/other_stacks.c',
     'pointers/registers.c',
+    'pointers/segment_base.c',
     'pointers/signal_values.c',
     'pointers/static_data.c',
     'pointers/thread_storage.c',

@@ -1,9 +1,6 @@
 /* The only pointer lies in what a thread owns: its variables, keys, argument or result. */
 #include "hazard.h"
 
-#include <asm/prctl.h>
-#include <sys/syscall.h>
-
 static __thread void *own_slots[WITNESSES];
 
 static void park_with(void **slots) {
@@ -86,16 +83,4 @@ static void start_threads_with_arguments(void) {
 
 CASE(argument_of_starting_thread) {
   while_churning(6, start_threads_with_arguments);
-}
-
-int arch_prctl(int operation, void *address);
-
-CASE(gs_base) {
-  CHECK(arch_prctl(ARCH_SET_GS, witness_new()) == 0);
-  witnesses_survive();
-}
-
-CASE(gs_base_through_syscall_function) {
-  CHECK(syscall(SYS_arch_prctl, ARCH_SET_GS, witness_new()) == 0);
-  witnesses_survive();
 }
