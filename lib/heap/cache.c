@@ -55,7 +55,7 @@ static bool widen(struct cache *cache, class_id size_class) {
   struct cached_slot *slots = cache->unused[class_kind(size_class)];
   cache->unused[class_kind(size_class)] += capacity;
   struct cached_slot *top = slots;
-  for (const struct cached_slot *slot = bin->bottom; slot != bin->top; slot++) *top++ = *slot;
+  for (const struct cached_slot *slot = bin->bottom; slot && slot != bin->top; slot++) *top++ = *slot;
   *bin = (struct bin){top, slots, slots + capacity, size_classes[size_class].reciprocal};
   return true;
 }
