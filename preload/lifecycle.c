@@ -47,7 +47,7 @@ __attribute__((constructor)) static void at_start(void) {
 
 static _Noreturn void end_process(int status) {
   spawning_exited = true;
-  collector_at_exit();
+  if (!spawning_filtered) collector_at_exit();
   for (;;) OS_SYSCALL(SYS_exit_group, status);
 }
 

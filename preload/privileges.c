@@ -5,6 +5,9 @@
 #include "collect/host.h"
 #include "os/confine.h"
 #include "os/filter.h"
+#include "os/thread.h"
+#include "roots/asleep.h"
+#include "spawning.h"
 
 #include <errno.h>
 #include <linux/seccomp.h>
@@ -35,7 +38,12 @@ static bool program_may_kill(long address) {
 }
 
 static long install_filter(const struct call *call, bool strict, long program) {
-  if (os_confined()) return call_plain(call);
+  if (os_confined() || spawning_filtered) return call_plain(call);
+  /* Confining a child of vfork would confine its parent too. */
+  if (asleep_borrowers && !os_in_own_process()) {
+    spawning_filtered = true;
+    return call_plain(call);
+  }
   collector_hold_workers();
   if (strict || program_may_kill(program)) {
     track_mprotect_retire();

@@ -7,11 +7,11 @@
 
 #include <sys/types.h>
 
-THREAD_LOCAL bool spawning_exited;
+THREAD_LOCAL bool spawning_exited, spawning_filtered;
 
 __attribute__((used)) long spawning_after_vfork(long result) {
   if (result > 0 && !spawning_exited) leak_check_note_spawned((int)result);
-  spawning_exited = false;
+  spawning_exited = spawning_filtered = false;
   return call_result(result);
 }
 

@@ -10,6 +10,7 @@
 #include "roots/asleep.h"
 #include "roots/signal_stack.h"
 #include "roots/trampolines.h"
+#include "spawning.h"
 #include "track/fault_signal.h"
 #include "track/protection.h"
 
@@ -104,6 +105,7 @@ static void finish_clone(unsigned long flags, long result) {
     collector_allow_workers();
   else if (result != 0 && !(flags & CLONE_SETTLS) && (result < 0 || (flags & CLONE_VFORK)))
     asleep_borrowers--;
+  if (result != 0) spawning_filtered = false;
   errno = saved_errno;
 }
 

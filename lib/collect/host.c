@@ -61,12 +61,12 @@ void collector_ban_workers(void) {
 
 void collector_confine(const char *reason) {
   lock_mend_if_forked(); /* which makes calls that the filter may forbid */
-  if (os_confined() || !os_in_own_process()) return;
+  if (os_confined()) return;
   doubt_force(reason);
   /* Another thread may be running a cycle of its own. */
   if (may_wait()) schedule_wait(NO_TIME_LIMIT);
   /* The last chance: afterwards no file may be opened. */
-  if (observe_wants_exit()) observe_exit();
+  if (os_in_own_process() && observe_wants_exit()) observe_exit();
   os_confine();
 }
 

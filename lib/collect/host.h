@@ -22,7 +22,7 @@ void collector_allow_workers(void);
 void collector_ban_workers(void);
 
 /* Between those two, before a filter that may kill: from now on gleaner makes only the system calls that
- * glibc's malloc would. The reason is given as doubt. */
+ * glibc's malloc would. The reason is given as doubt. Not for a child that shares its parent's memory. */
 void collector_confine(const char *reason);
 
 /* For pthread_atfork. */

@@ -166,7 +166,8 @@ void os_disown_process(void) {
 }
 
 bool os_in_own_process(void) {
-  return os_pid() == own_pid;
+  /* A disowned process may be confined in the middle of its parent's cycle, and then must not ask. */
+  return own_pid && os_pid() == own_pid;
 }
 
 extern void *const loader_stack_end __asm__("__libc_stack_end");

@@ -80,6 +80,48 @@ CASE(in_child, "may-doubt") {
   CHECK(in_child(survive_and_report) == 0);
 }
 
+/* As sandboxes do. A worker may have held a lock at the fork, and the filter comes before any malloc. */
+CASE(in_child_made_without_libc, "may-doubt slow first=none STRESS=off churn=8M PAUSE_GOAL=50us") {
+  move_anywhere();
+  ballast(20000);
+  for (size_t i = 0; i < scaled(200); i++) {
+    leak(200 * KIB);
+    pid_t child = (pid_t)raw_syscall(SYS_fork, 0, 0, 0, 0);
+    if (child == 0) {
+      by_prctl();
+      leak(300 * KIB);
+      witnesses_check();
+      _exit(0);
+    }
+    CHECK(child_status(child) == 0);
+  }
+}
+
+/* In these two the filter is the child's alone, though the memory is not. */
+CASE(in_child_of_vfork) {
+  // NOLINTBEGIN(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork)
+  pid_t child = vfork();
+  if (child == 0) {
+    by_prctl();
+    _exit(0);
+  }
+  // NOLINTEND(clang-analyzer-security.insecureAPI.vfork,clang-analyzer-unix.Vfork)
+  CHECK(child_status(child) == 0);
+  survive_moves_anywhere();
+}
+
+static int confine_and_end(void *unused) {
+  (void)unused;
+  by_prctl();
+  _exit(0);
+}
+
+CASE(in_child_of_clone) {
+  char *stack = map_private(MIB);
+  CHECK(child_status(clone(confine_and_end, stack + MIB, CLONE_VM | CLONE_VFORK | SIGCHLD, NULL)) == 0);
+  survive_moves_anywhere();
+}
+
 /* libseccomp finds out what the kernel supports with calls that fail. They install nothing. */
 CASE(only_probed) {
   CHECK(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, NULL) == -1 &&

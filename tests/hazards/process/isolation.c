@@ -1,5 +1,7 @@
-/* The process loses sight of /proc, or the right to read parts of it. */
+/* The process enters namespaces, or loses sight of /proc or the right to read parts of it. */
 #include "hazard.h"
+
+#include "filter.h"
 
 #include <sys/mount.h>
 #include <sys/prctl.h>
@@ -54,6 +56,31 @@ static void change_to_root_with_empty_files(void) {
 CASE(proc_is_a_stub, BLIND) {
   become_privileged();
   survive_after(change_to_root_with_empty_files);
+}
+
+static void act_as_init(void) {
+  CHECK(getpid() == 1 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0);
+  CHECK(unshare(CLONE_NEWNS) == 0 && mount("proc", "/proc", "proc", 0, NULL) == 0);
+  survive_moves_anywhere();
+  pid_t child = (pid_t)raw_syscall(SYS_clone, CLONE_NEWPID | SIGCHLD, 0, 0, 0);
+  if (child == 0) {
+    CHECK(getpid() == 1);
+    leak(16 * MIB);
+    witnesses_check();
+    _exit(0);
+  }
+  CHECK(child_status(child) == 0);
+  witnesses_survive();
+}
+
+static void start_init(void) {
+  CHECK(unshare(CLONE_NEWPID) == 0 && in_child(act_as_init) == 0);
+}
+
+/* Parent and child are both process 1, so the id does not show that the parent's workers are gone. */
+CASE(init_forks_init_without_libc, "may-doubt slow") {
+  become_privileged();
+  CHECK(in_child(start_init) == 0);
 }
 
 /* Most servers do this, so it is no ground for doubt. */
