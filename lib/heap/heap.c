@@ -12,18 +12,21 @@
 
 struct heap heap;
 
-static uintptr_t choose_base(void) {
+uintptr_t heap_choose_base(uint64_t random) {
   /* Control characters that text does not use, above a sanitizer's shadow, and clear of where the kernel puts
    * mappings when the stack is unlimited (0x14, 0x15). */
   static const uint8_t windows[] = {0x12, 0x13, 0x16, 0x17, 0x19, 0x1a, 0x1c, 0x1d};
-  uint64_t random = os_random();
-  uintptr_t window = windows[random % COUNT_OF(windows)] * HEAP_WINDOW_BYTES;
-  /* Bits 32 to 39 are the second thing that a scan tests, so they too avoid zero and printable characters. */
-  return window + (0x0e + (random >> 8) % 16) * 4 * GIB;
+  size_t key = windows[random % COUNT_OF(windows)];
+  /* Bits 32 to 39 are the second thing that a scan tests, so they too avoid zero and printable characters.
+   * They also keep away from the key, or runs and slopes of bytes, as in a lookup table, would point into the
+   * heap. */
+  enum { FIRST = 0x0e, VALUES = 16, GAP = 4 };
+  size_t step = GAP + (random >> 8) % (VALUES - 2 * GAP + 1);
+  return key * HEAP_WINDOW_BYTES + (FIRST + (key - FIRST + step) % VALUES) * 4 * GIB;
 }
 
 void heap_init(void) {
-  heap_init_at(choose_base());
+  heap_init_at(heap_choose_base(os_random()));
 }
 
 void heap_init_at(uintptr_t base) {

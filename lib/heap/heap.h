@@ -57,6 +57,8 @@ struct heap {
 
 extern HIDDEN struct heap heap;
 
+uintptr_t heap_choose_base(uint64_t random);
+/* At a place that is so chosen. */
 void heap_init(void);
 /* At a given place, such as the one that a sanitizer leaves free. */
 void heap_init_at(uintptr_t base);

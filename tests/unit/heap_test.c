@@ -199,11 +199,24 @@ static void damaged_tables_stop_the_sweep(void **state) {
   assert_true(is_held(block));
 }
 
+/* The table of size classes is such a slope, and the scan kernels leave a run of the key on the stack. */
+static void runs_and_slopes_of_bytes_are_no_addresses(void **state) {
+  (void)state;
+  for (uint64_t random = 0; random < 1 << 12; random++) {
+    uintptr_t base = heap_choose_base(random);
+    uintptr_t key = base / HEAP_WINDOW_BYTES;
+    assert_in_range(base % HEAP_WINDOW_BYTES / (4 * GIB), 0x0e, 0x1d);
+    for (uintptr_t before = key - 2; before <= key + 2; before++)
+      assert_true(key * HEAP_WINDOW_BYTES + before * 4 * GIB - base >= 8 * GIB);
+  }
+}
+
 int main(void) {
   test_heap_init();
   cache = cache_create();
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(every_offset_finds_its_slot),
+      cmocka_unit_test(runs_and_slopes_of_bytes_are_no_addresses),
       cmocka_unit_test_teardown(only_the_start_of_a_held_block_can_be_freed, empty_heap),
       cmocka_unit_test_teardown(sweeping_keeps_the_marked_and_the_one_before, empty_heap),
       cmocka_unit_test_teardown(sweeping_spares_what_was_given_out_since, empty_heap),
