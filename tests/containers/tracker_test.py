@@ -19,7 +19,7 @@ def script(name: str, *words: str) -> None:
 
 def stress(*options: str) -> None:
     # Emulation is some thirty times slower. Within the usual goal an assist would get nothing done.
-    script("stress/stress.py", "sound", f"TRACKER={TRACKER}", "PAUSE_GOAL=6ms", *options)
+    script("stress/stress.py", "sound", "--emulated", f"TRACKER={TRACKER}", "PAUSE_GOAL=6ms", *options)
 
 
 def hazards(program: str, *cases: str) -> None:

@@ -42,6 +42,7 @@ def main() -> None:
     parser.add_argument("--library", type=Path, default=harness.PRELOAD)
     parser.add_argument("--linked", metavar="PROGRAM", help="one that is linked with gleaner, not preloaded")
     parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--emulated", action="store_true", help="allow ten times as long")
     settings = parser.parse_intermixed_args()
     options = BASE_OPTIONS | dict(option.split("=", 1) for option in settings.options)
     harness.need_tracker(options.get("TRACKER", "none"))
@@ -53,7 +54,7 @@ def main() -> None:
         [FOLDER / (settings.linked or "rewire"), seed, str(rounds)],
         None if settings.case == "glibc" else options,
         library=None if settings.linked else settings.library.resolve(),
-        timeout=100 + rounds,
+        timeout=(100 + rounds) * (10 if settings.emulated else 1),
     )
     if settings.case == "sound":
         check_sound(result, options)
