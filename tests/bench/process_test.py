@@ -74,6 +74,13 @@ class Endings(Case):
         self.assertIn("left processes behind", results["glibc"]["notes"][0])
         self.assertEqual([os.path.exists(f"/proc/{pid}") for pid in self.pids()], [False] * 3)
 
+    def test_a_process_that_is_ended_while_it_loads_is_not_judged(self) -> None:
+        os.mkfifo(self.folder / "never")
+        script = 'LD_PRELOAD="./never:$LD_PRELOAD" /bin/true & sleep 0.3'
+        result = self.results("-a", "glibc", "-w0", "--", "sh", "-c", script)["glibc"]
+        self.assertTrue(result["verified"])
+        self.assertIn("left processes behind", result["notes"][0])
+
     def test_a_keeper_that_is_killed_costs_one_allocator(self) -> None:
         script = '[ -z "$FAIL" ] || { kill -9 $PPID; exec sleep 100; }'
         results = self.results("-a", "bad=glibc:FAIL=1", "--", "sh", "-c", script, status=1)
