@@ -5,6 +5,7 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <gnu/lib-names.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -58,6 +59,12 @@ bool process_is_foreign(pid_t pid) {
 
 bool process_has_mapped(pid_t pid, const char *text) {
   return search_threads(pid, "maps", holds, text, NULL) != 0;
+}
+
+/* The kernel shows the arguments once it has mapped the loader, and the loader maps preloads before libc. */
+bool process_is_loading(pid_t pid) {
+  return !search_threads(pid, "cmdline", holds, "", NULL) ||
+         (process_has_mapped(pid, "/" LD_SO) && !process_has_mapped(pid, "/" LIBC_SO));
 }
 
 pid_t process_find_thread(pid_t pid, const char *name) {

@@ -15,5 +15,8 @@ bool process_is_foreign(pid_t pid);
 /* Whether the name of a file that it has mapped holds this text. */
 bool process_has_mapped(pid_t pid, const char *text);
 
+/* Whether it has called exec, and its preloaded libraries may not be mapped yet. */
+bool process_is_loading(pid_t pid);
+
 /* The id of a thread with that name, or 0. */
 pid_t process_find_thread(pid_t pid, const char *name);

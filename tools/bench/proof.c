@@ -42,22 +42,12 @@ static char *program_of(pid_t pid) {
   return program;
 }
 
-/* The kernel shows the arguments once it has mapped the loader, and the loader maps preloads before libc. */
-static bool is_being_loaded(pid_t pid) {
-  char *path = command_format("/proc/%d/cmdline", pid);
-  FILE *arguments = fopen(path, "re");
-  free(path);
-  bool has_arguments = arguments && fgetc(arguments) != EOF;
-  if (arguments) fclose(arguments);
-  return !has_arguments || (process_has_mapped(pid, "/" LD_SO) && !process_has_mapped(pid, "/" LIBC_SO));
-}
-
 /* A process that is still being loaded is not judged, since it may be ended before it writes its record. One
  * that ends or calls exec while its mappings are read has another program afterwards. */
 void proof_observe(struct proof *proof, pid_t pid) {
   char *program = program_of(pid);
   if (program && proof->keeper && strcmp(program, proof->keeper) != 0 &&
-      !find_sighting(proof, pid, program) && !is_being_loaded(pid)) {
+      !find_sighting(proof, pid, program) && !process_is_loading(pid)) {
     bool has_probe = process_has_mapped(pid, "/" PROBE_NAME);
     char *afterwards = program_of(pid);
     if (afterwards && strcmp(afterwards, program) == 0)
