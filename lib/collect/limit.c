@@ -26,13 +26,14 @@ static struct {
 
   _Atomic size_t allowed_bytes, others_bytes, resident_bytes;
   _Atomic unsigned cpu_thousandths;
-  /* When the last reading was made, and the heap's sizes then. */
+  /* When the last reading began, and the heap's sizes then. */
   _Atomic uint64_t read_ns;
   _Atomic size_t footprint_bytes, span_bytes, grown_bytes;
   _Atomic size_t step_bytes; /* a change in span_bytes that calls for the next; 0 for none */
 
   _Atomic bool reading;
   _Atomic uint32_t asked;
+  _Atomic size_t asked_bytes; /* heap.grown_bytes when it was asked for, or last waited for */
   bool complained;
   struct cgroup_place place;
 } limit;
@@ -83,6 +84,10 @@ static void read_limits(void *unused) {
   (void)unused;
   if (atomic_exchange(&limit.reading, true)) return;
   bool was_asked = atomic_load(&limit.asked);
+  /* What happens while a reader is held up counts towards the next reading. */
+  size_t span_bytes = page_heap_used_bytes(&heap.pages);
+  size_t grown_bytes = LOAD_RELAXED(&heap.grown_bytes);
+  uint64_t start_ns = os_coarse_now_ns();
   struct cgroup_reading cgroup;
   bool trusted = cgroup_read(&limit.place, &cgroup);
   complain(&cgroup, trusted);
@@ -96,9 +101,9 @@ static void read_limits(void *unused) {
     if (!limit_bytes || os_resident(&resident))
       publish(budget_for(limit_bytes, &cgroup, resident), footprint_bytes);
   }
-  STORE_RELAXED(&limit.span_bytes, page_heap_used_bytes(&heap.pages));
-  STORE_RELAXED(&limit.grown_bytes, LOAD_RELAXED(&heap.grown_bytes));
-  STORE_RELAXED(&limit.read_ns, os_coarse_now_ns());
+  STORE_RELAXED(&limit.span_bytes, span_bytes);
+  STORE_RELAXED(&limit.grown_bytes, grown_bytes);
+  STORE_RELAXED(&limit.read_ns, start_ns);
   STORE_RELEASE(&limit.reading, false);
   if (!was_asked) return;
   atomic_store(&limit.asked, false);
@@ -124,9 +129,13 @@ static void ask(bool wait) {
     read_here();
     return;
   }
+  if (!LOAD_RELAXED(&limit.asked)) STORE_RELAXED(&limit.asked_bytes, LOAD_RELAXED(&heap.grown_bytes));
   atomic_store(&limit.asked, true);
   enum errand_result result = schedule_reading();
-  if (result == ERRAND_PASSED_ON && wait) os_futex_wait(&limit.asked, true, PATIENCE_NS);
+  if (result == ERRAND_PASSED_ON && wait) {
+    os_futex_wait(&limit.asked, true, PATIENCE_NS);
+    STORE_RELAXED(&limit.asked_bytes, LOAD_RELAXED(&heap.grown_bytes));
+  }
   /* Where no thread can be had, cycles too take descriptors of the host's. */
   if (result == ERRAND_NO_WORKER) read_here();
 }
@@ -137,6 +146,13 @@ void limit_refresh(void) {
 
 static size_t distance(size_t a, size_t b) {
   return a > b ? a - b : b - a;
+}
+
+/* On a busy machine the host could use up room that is no longer there before the worker gets a CPU. */
+static bool outruns_reading(size_t step_bytes) {
+  if (!step_bytes && LOAD_RELAXED(&limit.read_ns)) return false; /* there is no limit */
+  size_t lead_bytes = saturating_sub(LOAD_RELAXED(&heap.grown_bytes), LOAD_RELAXED(&limit.asked_bytes));
+  return LOAD_RELAXED(&limit.asked) && lead_bytes >= max_size(step_bytes, NOTABLE_BYTES);
 }
 
 void limit_watch(size_t bytes) {
@@ -155,6 +171,7 @@ void limit_watch(size_t bytes) {
   if (LOAD_RELAXED(&limit.kind) == LIMIT_OFF && !step_bytes) return;
   /* What an earlier large block adds to the resident size is known only once the host has used it. */
   bool wait = bytes >= LEAST_STEP_BYTES && (stepped || !LOAD_RELAXED(&limit.read_ns));
+  if (outruns_reading(step_bytes)) wait = true;
   if (wait || !LOAD_RELAXED(&limit.asked) || !schedule_has_worker()) ask(wait);
 }
 

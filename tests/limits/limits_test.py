@@ -15,6 +15,7 @@ from harness import MIB
 
 FOLDER = harness.BUILD / "tests" / "limits"
 NOT_LEAKED = "live, not leaked"
+PATIENCE_NS = 10_000_000  # for a reading of the limits
 
 
 def run(steps: str, **options: str | int | Path) -> harness.Result:
@@ -148,12 +149,25 @@ class Holding(Case):
         result.require(0 < marked == result.counters["limited_cycles"] < len(result.messages), "the marks are wrong")
 
     def test_a_limit_that_changes(self) -> None:
+        """However late the worker is, it has read the change once the heap has used up the old room."""
         folder = self.cgroup({"memory.max": 200 * MIB})
-        steps = f"hold=10 leak=250 peak write={folder}/memory.max={50 * MIB} leak=20 peak leak=150 peak"
+        steps = f"hold=10 leak=250 peak write={folder}/memory.max={50 * MIB} leak=200 peak leak=150 peak"
         result = run(steps, CGROUP=folder, GROWTH_PERCENT="off")
         result.collected(2).require(result.counters["memory_limit_bytes"] == 45 * MIB, "the change was not seen")
         first, _, last = figures(result, "peak")
         result.require(first > 150 * MIB and last <= 45 * MIB, "the heap did not follow the limit")
+
+    def test_threads_wait_for_a_late_reading(self) -> None:
+        """Under a limit in percent each reading calls sysinfo, where strace holds it up. No cycle runs."""
+        log = self.top / "calls"
+        tracer: harness.Command = ["strace", "-f", "-o", log, "-E", f"LD_PRELOAD={harness.PRELOAD}",
+                                   "-e", "trace=sysinfo,futex", "-e", "inject=sysinfo:delay_enter=500ms"]
+        folder = self.cgroup({"memory.max": 400 * MIB})
+        options: harness.Options = {"CGROUP": folder, "MEMORY_LIMIT": "50%", "GROWTH_PERCENT": "off"}
+        result = harness.run([*tracer, FOLDER / "steps", "hold=4", "threads=32"], options, library=None)
+        result.succeeded().served().require(result.total("cycles") == 0, "a cycle ran")
+        # One is for the counters, at exit.
+        result.require(log.read_text().count(f"tv_nsec={PATIENCE_NS}}}") > 3, "the threads outran the reading")
 
     def test_others_use_up_room_and_page_cache_does_not(self) -> None:
         def peak(stat: str, used: str = "memory.current", limit: str = "memory.max") -> int:
