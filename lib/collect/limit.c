@@ -1,7 +1,7 @@
 /* Reading the limits, and deciding when to.
  *
- * ONE-READER: whoever sets `reading` owns the place until it clears it. Nobody waits for that. What a reading
- * publishes only steers the pacer, so a mixture of two does no harm. */
+ * ONE-READER: whoever sets `reading` owns the place until it clears it. Others wait for its result for a
+ * bounded time at most. What a reading publishes only steers the pacer, so a mixture of two does no harm. */
 #include "collect/limit.h"
 
 #include "collect/collector.h"
@@ -23,6 +23,7 @@
 static struct {
   _Atomic int kind;
   _Atomic uint64_t amount;
+  _Atomic unsigned settings; /* counts the changes of those two */
 
   _Atomic size_t allowed_bytes, others_bytes, resident_bytes;
   _Atomic unsigned cpu_thousandths;
@@ -42,6 +43,7 @@ void limit_set(struct memory_limit option) {
   STORE_RELAXED(&limit.kind, LIMIT_OFF);
   atomic_store(&limit.amount, option.amount);
   atomic_store(&limit.kind, (int)option.kind);
+  atomic_fetch_add(&limit.settings, 1);
   if (option.kind == LIMIT_BYTES || option.kind == LIMIT_OFF)
     STORE_RELAXED(&collector.counters.memory_limit_bytes, option.amount);
 }
@@ -80,10 +82,7 @@ static void publish(struct budget budget, size_t footprint_bytes) {
   STORE_RELAXED(&limit.step_bytes, budget.limit_bytes ? step_bytes : 0);
 }
 
-static void read_limits(void *unused) {
-  (void)unused;
-  if (atomic_exchange(&limit.reading, true)) return;
-  bool was_asked = atomic_load(&limit.asked);
+static void read_once(void) {
   /* What happens while a reader is held up counts towards the next reading. */
   size_t span_bytes = page_heap_used_bytes(&heap.pages);
   size_t grown_bytes = LOAD_RELAXED(&heap.grown_bytes);
@@ -104,10 +103,23 @@ static void read_limits(void *unused) {
   STORE_RELAXED(&limit.span_bytes, span_bytes);
   STORE_RELAXED(&limit.grown_bytes, grown_bytes);
   STORE_RELAXED(&limit.read_ns, start_ns);
-  STORE_RELEASE(&limit.reading, false);
-  if (!was_asked) return;
-  atomic_store(&limit.asked, false);
-  os_futex_wake_all(&limit.asked);
+}
+
+/* A reading that began under an older setting answers nobody. Whoever changed that may have found `reading`
+ * or `asked` set already, so the reader looks for a change after it has cleared them. */
+static void read_limits(void *unused) {
+  (void)unused;
+  while (!atomic_exchange(&limit.reading, true)) {
+    bool was_asked = atomic_load(&limit.asked);
+    unsigned settings = atomic_load(&limit.settings);
+    read_once();
+    atomic_store(&limit.reading, false);
+    if (was_asked && settings == atomic_load(&limit.settings)) {
+      atomic_store(&limit.asked, false);
+      os_futex_wake_all(&limit.asked);
+    }
+    if (settings == atomic_load(&limit.settings)) return;
+  }
 }
 
 void limit_serve(uint64_t age_ns) {
@@ -132,12 +144,12 @@ static void ask(bool wait) {
   if (!LOAD_RELAXED(&limit.asked)) STORE_RELAXED(&limit.asked_bytes, LOAD_RELAXED(&heap.grown_bytes));
   atomic_store(&limit.asked, true);
   enum errand_result result = schedule_reading();
-  if (result == ERRAND_PASSED_ON && wait) {
-    os_futex_wait(&limit.asked, true, PATIENCE_NS);
-    STORE_RELAXED(&limit.asked_bytes, LOAD_RELAXED(&heap.grown_bytes));
-  }
   /* Where no thread can be had, cycles too take descriptors of the host's. */
   if (result == ERRAND_NO_WORKER) read_here();
+  /* Another thread may be the one that is reading, or starting or waking the worker. */
+  if (!wait || (result == ERRAND_NOT_NOW && !schedule_has_worker())) return;
+  os_futex_wait(&limit.asked, true, PATIENCE_NS);
+  STORE_RELAXED(&limit.asked_bytes, LOAD_RELAXED(&heap.grown_bytes));
 }
 
 void limit_refresh(void) {

@@ -19,6 +19,8 @@ enum { GOAL_PERCENT = 97, RELEASE_PERCENT = 98, WALL_PERCENT = 99 };
 /* Of a cycle's CPU time, what the limiter forgives while the live data fits. */
 enum { FORGIVEN_PERCENT = 78 };
 #define RETRY_NS (100 * MILLISECOND_NS)
+/* For how long cycles may be given up before threads at the wall stop waiting for the next. */
+#define STUCK_PATIENCE_NS SECOND_NS
 /* With less room, the heap takes no huge pages. */
 #define FRUGAL_ROOM_BYTES (16 * MIB)
 
@@ -27,7 +29,8 @@ static struct {
   _Atomic size_t stranded_bytes;   /* of free slots that seem to be of no use to the host */
   _Atomic size_t swept_span_bytes; /* the least since that was judged, or 0 while there is sweeping to do */
   _Atomic uint64_t rest_until_ns, retry_ns;
-  _Atomic bool rested; /* the limiter has let the heap past its goal since the last cycle */
+  _Atomic uint64_t stuck_ns; /* since when each cycle has been given up, or 0 */
+  _Atomic bool rested;       /* the limiter has let the heap past its goal since the last cycle */
   _Atomic bool ever_rested, explained;
   struct limiter limiter;
 } pressure;
@@ -108,6 +111,8 @@ void pressure_end_cycle(enum cycle_result result, uint64_t cpu_ns) {
   if (live_data_fits(limit_budget())) limiter_forgive(&pressure.limiter, cpu_ns / 100 * FORGIVEN_PERCENT);
   STORE_RELAXED(&pressure.rest_until_ns, 0);
   STORE_RELAXED(&pressure.retry_ns, result == CYCLE_GIVEN_UP ? os_now_ns() + RETRY_NS : 0);
+  if (result != CYCLE_GIVEN_UP || !LOAD_RELAXED(&pressure.stuck_ns))
+    STORE_RELAXED(&pressure.stuck_ns, result == CYCLE_GIVEN_UP ? os_now_ns() : 0);
   if (result == CYCLE_COMPLETED && atomic_exchange(&pressure.rested, false))
     ADD_RELAXED(&collector.counters.limiter_cycles, 1);
 }
@@ -153,12 +158,20 @@ static bool finish_sweeping(size_t spans) {
   return sweep_is_done() || !sweep_some(spans);
 }
 
+/* A thread that held up the last stop was probably waiting for a disk, and will soon be back. */
+static void wait_for_retry(void) {
+  uint64_t retry_ns = LOAD_RELAXED(&pressure.retry_ns);
+  if (retry_ns > LOAD_RELAXED(&pressure.stuck_ns) + STUCK_PATIENCE_NS) return;
+  for (uint64_t now_ns = 0; (now_ns = os_now_ns()) < retry_ns;) os_sleep_ns(retry_ns - now_ns);
+}
+
 /* Starts a cycle and marks beside it, until the request fits or more cycles would not help. */
 static void wait_for_room(size_t bytes) {
   /* One may be under way, and probation needs two more. */
   enum { MOST_CYCLES = 3 };
   for (int cycles = 0; cycles < MOST_CYCLES && !LOAD_RELAXED(&pressure.rested); cycles++) {
     if (collector_live_bytes() + bytes <= bounds_under(limit_budget()).wall_bytes) return;
+    wait_for_retry();
     finish_sweeping(SIZE_MAX);
     struct pacer_bounds bounds = bounds_under(limit_budget());
     if (collector_live_bytes() + bytes <= bounds.wall_bytes) return;

@@ -128,6 +128,9 @@ class Holding(Case):
     def test_threads_without_workers(self) -> None:
         stayed_under(run("notify hold=10 leak=200 peak", MEMORY_LIMIT="40M", GROWTH_PERCENT="off"), 40)
 
+    def test_a_thread_that_holds_up_a_stop(self) -> None:
+        stayed_under(run("hold=10 stall=150 leak=300 peak", MEMORY_LIMIT="40M", GROWTH_PERCENT="off"), 40)
+
     def test_the_programs_mappings_count(self) -> None:
         stayed_under(run("hold=10 map=50 leak=200 peak", MEMORY_LIMIT="90M"), 90)
 
@@ -248,8 +251,9 @@ class Workers(Case):
     def count(self, files: dict[str, str | int], *before: str) -> int:
         folder = self.cgroup(files, f"with {' '.join(files)}")
         options: harness.Options = {"CGROUP": folder, "STRESS": "8M", "PAUSE_GOAL": "50us"}
-        result = harness.run([*before, FOLDER / "steps", "hold=16", "leak=17", "workers"], options).collected(3)
-        return figures(result, "workers")[0]
+        # The most at any time, since idle workers leave.
+        result = harness.run([*before, FOLDER / "steps", "hold=16", *["leak=9", "workers"] * 3], options).collected(3)
+        return max(figures(result, "workers"))
 
     def test_the_quota_and_the_mask(self) -> None:
         cpus = sorted(os.sched_getaffinity(0))

@@ -6,6 +6,7 @@
 #include <malloc.h>
 #include <mqueue.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -251,6 +252,26 @@ static void ban_workers(char *unused) {
   expect(mq_notify(-1, &(struct sigevent){.sigev_notify = SIGEV_NONE}) != 0, "mq_notify");
 }
 
+static int stall_ends[2];
+
+static int nap(void *milliseconds) {
+  return write(stall_ends[1], "", 1) != 1 || usleep((useconds_t)strtoul(milliseconds, NULL, 10) * 1000);
+}
+
+static void *wait_for_child(void *milliseconds) {
+  static char stack[1 << 16] __attribute__((aligned(16)));
+  pid_t child = clone(nap, stack + sizeof stack, CLONE_VFORK | SIGCHLD, milliseconds);
+  expect(child > 0 && waitpid(child, NULL, 0) == child, "the child");
+  return NULL;
+}
+
+/* For so many milliseconds a thread takes no signal, as if it were waiting for a disk. */
+static void stall(char *milliseconds) {
+  pthread_t thread;
+  expect(!pipe(stall_ends) && !pthread_create(&thread, NULL, wait_for_child, milliseconds), "thread");
+  expect(read(stall_ends[0], &(char){0}, 1) == 1, "stalling");
+}
+
 static void show_shared(char *unused) {
   (void)unused;
   printf("shared %zu\n", field_bytes("/proc/self/smaps_rollup", "Shared_Dirty:"));
@@ -282,6 +303,7 @@ static const struct {
     {"workers", count_workers},
     {"fork", go_on_in_child},
     {"notify", ban_workers},
+    {"stall", stall},
     {"shared", show_shared},
     {"cpu", show_cpu},
 };
