@@ -6,11 +6,13 @@
 #include "observe/recorder.h"
 #include "observe/root_regions.h"
 #include "observe/thread_record.h"
+#include "os/exports.h"
 #include "os/meta.h"
 #include "os/thread.h"
 #include "roots/kernel_held.h"
 #include "roots/world.h"
 
+#include <dlfcn.h>
 #include <gnu/libc-version.h>
 #include <stdlib.h>
 
@@ -114,14 +116,27 @@ static struct range live_part(const struct leak_roots *roots, const struct root_
   return users || mapping->kind == MAPPING_MAIN_STACK ? mapping->range : live_part_of_ended(mapping->range);
 }
 
+/* Redirecting libc's symbols makes their pages the process's own. They hold offsets, not pointers, but an
+ * entry's type, section and value often read as a tagged address 1 MiB into the heap. */
+static struct range libc_symbol_table(void) {
+  struct dl_find_object libc;
+  struct exports exports;
+  if (_dl_find_object((void *)gnu_get_libc_version(), &libc) != 0 ||
+      !exports_read(&exports, libc.dlfo_link_map) || exports.names < (const char *)exports.symbols)
+    return (struct range){0};
+  return (struct range){(uintptr_t)exports.symbols, (uintptr_t)exports.names};
+}
+
 struct part_search {
   struct search *search;
-  struct range part;
+  struct range part, left_out;
 };
 
 static void search_pages(void *context, struct range pages) {
   struct part_search *within = context;
-  search_root(within->search, range_overlap(pages, within->part));
+  struct range part = range_overlap(pages, within->part);
+  search_root(within->search, range_overlap(part, (struct range){0, within->left_out.start}));
+  search_root(within->search, range_overlap(part, (struct range){within->left_out.end, UINTPTR_MAX}));
 }
 
 static void search_words(void *search, struct range words) {
@@ -130,9 +145,10 @@ static void search_words(void *search, struct range words) {
 }
 
 void leak_roots_search(const struct leak_roots *roots, struct search *search) {
+  struct range symbols = libc_symbol_table();
   for (size_t i = 0; i < roots->mappings.count; i++) {
     const struct root_mapping *mapping = &roots->mappings.items[i];
-    struct part_search within = {search, live_part(roots, mapping)};
+    struct part_search within = {search, live_part(roots, mapping), symbols};
     struct range pages = {align_down(within.part.start, OS_PAGE_BYTES),
                           align_up(within.part.end, OS_PAGE_BYTES)};
     self_populated(search->self, pages, mapping->kind, search_pages, &within);

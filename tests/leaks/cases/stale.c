@@ -2,6 +2,7 @@
 #include "case.h"
 
 #include <dlfcn.h>
+#include <link.h>
 #include <malloc.h>
 #include <sys/mman.h>
 
@@ -38,6 +39,17 @@ CASE(dead_stack_under_immediate_exit) {
 CASE(dead_stack_of_an_exit_handler) {
   expect_litter();
   CHECK(atexit(litter_stack) == 0);
+}
+
+/* gleaner writes to this table too. Its entries can look like pointers by chance; here one is made to. */
+CASE(symbol_table_of_libc) {
+  EXPECT_DIRECT(1, 100);
+  Dl_info place;
+  ElfW(Sym) *symbol = NULL;
+  CHECK(dladdr1(dlsym(RTLD_DEFAULT, "strfry"), &place, (void **)&symbol, RTLD_DL_SYMENT) && symbol);
+  void *page = (void *)((uintptr_t)&symbol->st_size & ~(4 * KIB - 1));
+  CHECK(mprotect(page, 4 * KIB, PROT_READ | PROT_WRITE) == 0);
+  symbol->st_size = (uintptr_t)allocate(100);
 }
 
 CASE(stack_of_a_joined_thread) {
