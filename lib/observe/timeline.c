@@ -26,6 +26,7 @@
 enum { SLOT = OS_MAX_WORKERS - 2, BATCH_BYTES = 64 * 1024, URGENT_EVENTS = EVENT_RING_SLOTS / 4 };
 #define PERIOD_NS (100 * MILLISECOND_NS)
 #define HOST_PATIENCE_NS (2 * SECOND_NS)
+#define LAST_ROUND_PATIENCE_NS (HOST_PATIENCE_NS * 2 / 3)
 
 struct output {
   struct timeline_file file;
@@ -156,14 +157,22 @@ static bool write_round(struct output *output) {
   return !error && event_ring_peek(timeline.ring, 0) && event_ring_peek(timeline.ring, URGENT_EVENTS - 1);
 }
 
+static long write_events_by(struct output *output, uint64_t deadline_ns) {
+  long error = 0;
+  while ((error = write_events(output)) == -EAGAIN && os_now_ns() < deadline_ns) continue;
+  return error;
+}
+
+/* No later round makes up for a turn that this one misses. */
 static void write_last_round(struct output *output) {
   output->finished = true;
-  long error = write_events(output);
+  uint64_t deadline_ns = os_now_ns() + LAST_ROUND_PATIENCE_NS;
+  long error = write_events_by(output, deadline_ns);
   if (!error) {
     sample_heap(os_now_ns());
     sample_memory(output, true);
     add((struct event){os_now_ns(), .kind = EVENT_END});
-    error = write_events(output);
+    error = write_events_by(output, deadline_ns);
   }
   if (error) complain(output, error);
 }

@@ -6,6 +6,7 @@ import fcntl
 import json
 import os
 import signal
+import time
 import unittest
 from collections import Counter
 from pathlib import Path
@@ -131,6 +132,17 @@ class Writing(Case):
                 process.stop(signal.SIGKILL)
         self.assertEqual(programs(self.events()), ["watched", "true"])
         self.assertNotIn(process.pid, [event["pid"] for event in named(self.events(), "end")])
+
+    def test_the_end_waits_for_a_slow_neighbour(self) -> None:
+        ready = self.folder / "ready"
+        with Process([WATCHED, "plain", ready], {"TIMELINE": self.path}) as process:
+            process.wait_until(ready.exists, "it had leaked")
+            with self.path.open("r+b") as file:
+                fcntl.lockf(file, fcntl.LOCK_EX, 1, TURN_BYTE)
+                process.send_signal(signal.SIGTERM)
+                time.sleep(0.5)  # longer than two rounds wait for their turns
+            result = process.wait().collected()
+        self.assertEqual((result.messages, len(named(self.events(), "end"))), ([], 1))
 
     def test_what_cannot_be_written_is_counted_and_pauses_stay_exact(self) -> None:
         ready = self.folder / "ready"
