@@ -5,6 +5,8 @@ static uint64_t cycles_while_leaking(size_t bytes) {
   CHECK(gleaner_collect());
   uint64_t before = counters_now().cycles;
   leak(bytes);
+  gleaner_disable(); /* waits for a cycle that has begun */
+  gleaner_enable();
   return counters_now().cycles - before;
 }
 

@@ -3,11 +3,13 @@
 executable('rewire', 'rewire.c', 'tree.c', c_args: '-fno-builtin-calloc', dependencies: threads_dep)
 
 stress_cases = {'on-glibc': ['glibc', '--rounds=1']}
+# Garbage lies through two cycles, and a busy machine makes them long. Half of it all must be more than that.
+paced_rounds = {'reclaim': '--rounds=8', 'ignore-free': '--rounds=4'}
 foreach tracker : ['userfaultfd', 'mprotect', 'none']
   foreach mode : ['reclaim', 'ignore-free']
     sound = ['sound', 'TRACKER=' + tracker, 'MODE=' + mode]
     stress_cases += {
-      f'@tracker@-@mode@-paced': sound,
+      f'@tracker@-@mode@-paced': sound + paced_rounds[mode],
       f'@tracker@-@mode@-verified': sound + ['STRESS=12M', 'VERIFY=1'],
     }
   endforeach

@@ -22,6 +22,7 @@ enum { STOPS = 200, CROWD = 600 };
 
 static _Atomic bool finished;
 static _Atomic unsigned long steps;
+static _Atomic unsigned begun;
 static _Atomic int last_tid;
 static _Atomic long last_result;
 static int ends[2];
@@ -34,9 +35,17 @@ static int set_up(void **state) {
   return pipe(ends);
 }
 
+static void *begin(void *function) {
+  begun++;
+  return ((void *(*)(void *))function)(NULL);
+}
+
+/* Until it first runs, a thread has all signals blocked. */
 static pthread_t start(void *(*function)(void *)) {
   pthread_t thread;
-  assert_int_equal(pthread_create(&thread, NULL, function, NULL), 0);
+  unsigned before = begun;
+  assert_int_equal(pthread_create(&thread, NULL, begin, (void *)function), 0);
+  while (begun == before) usleep(10);
   return thread;
 }
 
