@@ -88,6 +88,8 @@ static bool open_tracker(void) {
   if (state.retired) return false;
   /* A cycle may come before the first block. */
   if (!heap_extent_bytes()) page_heap_reserve(&heap.pages, PAGE_BYTES);
+  /* A fork can come in the middle of the trial, when there is no tracker yet to be told of it. */
+  if (state.ever_cleared && !state.proven) *witness() = 1;
   state.pagemap = os_open("/proc/thread-self/pagemap", O_RDONLY);
   state.clear_refs = os_open("/proc/thread-self/clear_refs", O_WRONLY);
   bool opened = state.pagemap >= 0 && state.clear_refs >= 0 && heap_starts_at_base() && bits_are_own();
