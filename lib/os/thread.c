@@ -138,6 +138,8 @@ void os_worker_join(unsigned slot) {
   int tid = LOAD_RELAXED(&worker->tid);
   uint64_t deadline_ns = os_now_ns() + 100 * MILLISECOND_NS;
   for (unsigned round = 0; tid && os_thread_exists(tid) && os_now_ns() < deadline_ns;) os_back_off(&round);
+  /* The id goes just before the thread leaves its group, both under the signal lock, which this takes. */
+  if (tid) OS_SYSCALL(SYS_rt_sigaction, SIGKILL, NULL, NULL, sizeof(uint64_t));
   STORE_RELEASE(&worker->tid, 0);
   meta_free(worker->memory, worker_memory_bytes());
   worker->memory = NULL;
